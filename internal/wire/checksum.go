@@ -1,0 +1,62 @@
+package wire
+
+import (
+	"encoding/binary"
+	"math/bits"
+	"net/netip"
+)
+
+// Sum adds b to a running Internet checksum (RFC 1071). The result is folded
+// but not inverted, so a valid packet sums to 0xffff. Only the last piece of a
+// packet may have an odd length.
+func Sum(b []byte, initial uint16) uint16 {
+	// The sum is the same in either byte order up to a final swap (RFC 1071
+	// section 2), so add little-endian words, which the usual CPUs load directly.
+	le := binary.LittleEndian
+	sum, carry := uint64(bits.ReverseBytes16(initial)), uint64(0)
+	for ; len(b) >= 64; b = b[64:] {
+		sum, carry = bits.Add64(sum, le.Uint64(b), 0)
+		sum, carry = bits.Add64(sum, le.Uint64(b[8:]), carry)
+		sum, carry = bits.Add64(sum, le.Uint64(b[16:]), carry)
+		sum, carry = bits.Add64(sum, le.Uint64(b[24:]), carry)
+		sum, carry = bits.Add64(sum, le.Uint64(b[32:]), carry)
+		sum, carry = bits.Add64(sum, le.Uint64(b[40:]), carry)
+		sum, carry = bits.Add64(sum, le.Uint64(b[48:]), carry)
+		sum, carry = bits.Add64(sum, le.Uint64(b[56:]), carry)
+		sum, carry = bits.Add64(sum, 0, carry)
+		sum += carry
+	}
+	sum = sum>>32 + sum&0xffffffff
+	for ; len(b) >= 4; b = b[4:] {
+		sum += uint64(le.Uint32(b))
+	}
+	if len(b) >= 2 {
+		sum += uint64(le.Uint16(b))
+		b = b[2:]
+	}
+	if len(b) == 1 {
+		sum += uint64(b[0])
+	}
+	return bits.ReverseBytes16(fold(sum))
+}
+
+func fold(sum uint64) uint16 {
+	sum = sum>>32 + sum&0xffffffff
+	sum = sum>>16 + sum&0xffff
+	sum = sum>>16 + sum&0xffff
+	return uint16(sum>>16 + sum&0xffff)
+}
+
+// PseudoSum is the sum of the pseudo-header that TCP, UDP and ICMPv6 cover.
+func PseudoSum(src, dst netip.Addr, proto Protocol, length int) uint16 {
+	return fold(addrSum(src) + addrSum(dst) + uint64(proto) + uint64(length))
+}
+
+func addrSum(a netip.Addr) uint64 {
+	if a.Is4() {
+		b := a.As4()
+		return uint64(be.Uint32(b[:]))
+	}
+	b := a.As16()
+	return uint64(be.Uint32(b[:])) + uint64(be.Uint32(b[4:])) + uint64(be.Uint32(b[8:])) + uint64(be.Uint32(b[12:]))
+}

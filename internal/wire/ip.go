@@ -1,0 +1,204 @@
+// Package wire reads and writes IPv4, IPv6, ICMP and TCP headers. Parsed
+// values point into the packet's bytes, and nothing here allocates.
+package wire
+
+import (
+	"encoding/binary"
+	"errors"
+	"net/netip"
+)
+
+var be = binary.BigEndian
+
+// Reasons for which a packet is not accepted.
+var (
+	ErrMalformed = errors.New("malformed packet")
+	ErrChecksum  = errors.New("bad checksum")
+	ErrFragment  = errors.New("IP fragment")
+)
+
+// Header sizes without options, and the most that an IP length field can hold.
+const (
+	IPv4Len   = 20
+	IPv6Len   = 40
+	TCPLen    = 20
+	MaxPacket = 65535
+)
+
+// Protocol is an IP protocol number.
+type Protocol uint8
+
+// The protocols that the stack tells apart.
+const (
+	ProtoICMP   Protocol = 1
+	ProtoTCP    Protocol = 6
+	ProtoUDP    Protocol = 17
+	ProtoICMPv6 Protocol = 58
+)
+
+// IPv6 extension headers.
+const (
+	extHopByHop    Protocol = 0
+	extRouting     Protocol = 43
+	extFragment    Protocol = 44
+	extDestination Protocol = 60
+)
+
+// ECN is the two-bit congestion field of the IP header (RFC 3168).
+type ECN uint8
+
+// The ECN codepoints.
+const (
+	NotECT ECN = iota
+	ECT1
+	ECT0
+	CE
+)
+
+// IP is an IPv4 or IPv6 packet.
+type IP struct {
+	Src, Dst netip.Addr
+	Proto    Protocol
+	ECN      ECN
+	// HeaderLen includes options and extension headers. Parse sets it.
+	HeaderLen int
+	// Payload is what follows the headers. Parse sets it.
+	Payload []byte
+}
+
+// IPLen is the size of the header that Append writes for addr's family.
+func IPLen(addr netip.Addr) int {
+	if addr.Is4() {
+		return IPv4Len
+	}
+	return IPv6Len
+}
+
+// Parse reads a whole packet, and verifies IPv4's header checksum.
+func (ip *IP) Parse(b []byte) error {
+	total, err := ip.ParseHeader(b)
+	switch {
+	case err != nil:
+		return err
+	case total > len(b):
+		return ErrMalformed
+	case ip.Src.Is4() && Sum(b[:ip.HeaderLen], 0) != 0xffff:
+		return ErrChecksum
+	}
+	return nil
+}
+
+// ParseHeader reads a packet that may be cut short, as ICMP errors quote them.
+// It returns the length that the header claims.
+func (ip *IP) ParseHeader(b []byte) (total int, err error) {
+	switch {
+	case len(b) >= IPv4Len && b[0]>>4 == 4:
+		total, err = ip.parse4(b)
+	case len(b) >= IPv6Len && b[0]>>4 == 6:
+		total, err = ip.parse6(b)
+	default:
+		err = ErrMalformed
+	}
+	if err != nil {
+		return 0, err
+	}
+	end := min(total, len(b))
+	if ip.HeaderLen > end {
+		return 0, ErrMalformed
+	}
+	ip.ECN, ip.Payload = PacketECN(b), b[ip.HeaderLen:end]
+	return total, nil
+}
+
+func (ip *IP) parse4(b []byte) (int, error) {
+	ip.HeaderLen = int(b[0]&0xf) * 4
+	if ip.HeaderLen < IPv4Len {
+		return 0, ErrMalformed
+	}
+	if be.Uint16(b[6:])&0x3fff != 0 {
+		return 0, ErrFragment
+	}
+	ip.Proto = Protocol(b[9])
+	ip.Src, ip.Dst = netip.AddrFrom4([4]byte(b[12:])), netip.AddrFrom4([4]byte(b[16:]))
+	return int(be.Uint16(b[2:])), nil
+}
+
+func (ip *IP) parse6(b []byte) (int, error) {
+	ip.Src, ip.Dst = netip.AddrFrom16([16]byte(b[8:])), netip.AddrFrom16([16]byte(b[24:]))
+	if ip.Src.Is4In6() || ip.Dst.Is4In6() {
+		return 0, ErrMalformed // they would pass for IPv4 hosts (RFC 4942 section 2.2)
+	}
+	ip.Proto, ip.HeaderLen = Protocol(b[6]), IPv6Len
+	for ip.Proto == extHopByHop || ip.Proto == extRouting || ip.Proto == extDestination {
+		if len(b) < ip.HeaderLen+8 {
+			return 0, ErrMalformed
+		}
+		ext := b[ip.HeaderLen:]
+		if ip.Proto == extRouting && ext[3] != 0 {
+			return 0, ErrMalformed // segments are left, and we are no router
+		}
+		ip.Proto = Protocol(ext[0])
+		ip.HeaderLen += 8 + 8*int(ext[1])
+	}
+	if ip.Proto == extFragment {
+		return 0, ErrFragment
+	}
+	return IPv6Len + int(be.Uint16(b[4:])), nil
+}
+
+// Append writes the header for payloadLen bytes. IPv4 packets carry Don't
+// Fragment, which lets their identification be zero (RFC 6864).
+func (ip *IP) Append(b []byte, payloadLen int) []byte {
+	const hopLimit = 64
+	start := len(b)
+	if ip.Src.Is4() {
+		src, dst := ip.Src.As4(), ip.Dst.As4()
+		b = append(b, 0x45, byte(ip.ECN), 0, 0, 0, 0, 0x40, 0, hopLimit, byte(ip.Proto), 0, 0)
+		b = append(append(b, src[:]...), dst[:]...)
+	} else {
+		src, dst := ip.Src.As16(), ip.Dst.As16()
+		b = append(b, 0x60, byte(ip.ECN)<<4, 0, 0, 0, 0, byte(ip.Proto), hopLimit)
+		b = append(append(b, src[:]...), dst[:]...)
+	}
+	setLength(b[start:], len(b)-start+payloadLen)
+	return b
+}
+
+// setLength stores a packet's total length in its IP header.
+func setLength(header []byte, total int) {
+	if header[0]>>4 == 6 {
+		be.PutUint16(header[4:], uint16(total-IPv6Len))
+		return
+	}
+	be.PutUint16(header[2:], uint16(total))
+	be.PutUint16(header[10:], 0)
+	be.PutUint16(header[10:], ^Sum(header[:int(header[0]&0xf)*4], 0))
+}
+
+// PacketECN returns a packet's ECN field, or NotECT if b is not IP.
+func PacketECN(b []byte) ECN {
+	switch {
+	case len(b) >= IPv4Len && b[0]>>4 == 4:
+		return ECN(b[1] & 3)
+	case len(b) >= IPv6Len && b[0]>>4 == 6:
+		return ECN(b[1] >> 4 & 3)
+	}
+	return NotECT
+}
+
+// MarkCE marks a packet as having met congestion. It reports false, and changes
+// nothing, if the packet is not ECN-capable.
+func MarkCE(b []byte) bool {
+	if PacketECN(b) == NotECT {
+		return false
+	}
+	if b[0]>>4 == 6 {
+		b[1] |= byte(CE) << 4
+		return true
+	}
+	// Updating the checksum (RFC 1624) keeps a damaged header detectable.
+	added := byte(CE) &^ b[1]
+	b[1] |= byte(CE)
+	be.PutUint16(b[10:], ^fold(uint64(^be.Uint16(b[10:]))+uint64(added)))
+	return true
+}
