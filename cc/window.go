@@ -1,0 +1,100 @@
+package cc
+
+import (
+	"math"
+	"time"
+)
+
+// Pacing runs ahead of the window's own rate, so that the window stays the
+// limit: by enough to double in slow start, and by a margin afterwards.
+const (
+	slowStartGain = 2
+	avoidanceGain = 1.2
+)
+
+// window is what the window-based controllers share: RFC 5681's two variables,
+// their undo and decay, and a pacing rate that follows from them.
+type window struct {
+	Base
+	cwnd, ssthresh           float64
+	priorCwnd, priorSsthresh float64
+	initial, mss             float64
+	srtt                     time.Duration
+}
+
+func newWindow(c Config) window {
+	return window{cwnd: float64(c.Window), ssthresh: math.Inf(1), initial: float64(c.InitialWindow), mss: float64(c.MSS)}
+}
+
+func (w *window) observe(f Flow) { w.mss, w.srtt = float64(f.MSS), f.SRTT }
+
+func (w *window) slowStart() bool { return w.cwnd < w.ssthresh }
+
+// mayGrow is false while something other than the window limits the sender, so
+// that the window never drifts far above what the path has carried (RFC 7661).
+func (w *window) mayGrow(a Ack) bool {
+	switch {
+	case a.InRecovery:
+		return false
+	case a.WindowLimited:
+		return true
+	case w.slowStart():
+		return w.cwnd < 2*float64(a.PeakFlight)
+	}
+	return w.cwnd <= float64(a.PeakFlight)+2*w.mss
+}
+
+// growSlowStart counts bytes, so neither split nor stretched ACKs change the
+// growth (RFC 3465). It returns the bytes left over on reaching ssthresh.
+func (w *window) growSlowStart(acked float64) float64 {
+	used := max(0, min(acked, w.ssthresh-w.cwnd))
+	w.cwnd += used
+	return acked - used
+}
+
+// growReno is slow start, then one segment per window.
+func (w *window) growReno(a Ack) {
+	if w.mayGrow(a) {
+		left := w.growSlowStart(float64(a.Bytes))
+		w.cwnd += w.mss * min(left/w.cwnd, 1)
+	}
+}
+
+// used is the window that was really in use, from which a cut starts.
+func (w *window) used(f Flow) float64 { return min(w.cwnd, float64(f.Outstanding)) }
+
+// cutTo sets both variables, and remembers them for an undo.
+func (w *window) cutTo(bytes float64) {
+	w.priorCwnd, w.priorSsthresh = w.cwnd, w.ssthresh
+	w.ssthresh = max(bytes, 2*w.mss)
+	w.cwnd = w.ssthresh
+}
+
+// restart answers a timeout. Repeats leave ssthresh alone (RFC 5681 section 3.1).
+func (w *window) restart(t Timeout, keep, segments float64) {
+	w.observe(t.Flow)
+	if t.Count == 1 {
+		w.cutTo(w.used(t.Flow) * keep)
+	}
+	w.cwnd = segments * w.mss
+}
+
+func (w *window) OnSent(s Sent) { w.observe(s.Flow) }
+
+func (w *window) OnUndo(Flow) {
+	w.cwnd, w.ssthresh = max(w.cwnd, w.priorCwnd), max(w.ssthresh, w.priorSsthresh)
+}
+
+func (w *window) OnIdle(i Idle) {
+	w.ssthresh = max(w.ssthresh, w.cwnd*3/4)
+	w.cwnd = max(math.Ldexp(w.cwnd, -i.Halvings), min(w.cwnd, w.initial))
+}
+
+func (w *window) Window() int { return int(w.cwnd) }
+
+func (w *window) PacingRate() Rate {
+	if w.cwnd < w.ssthresh/2 {
+		return Per(slowStartGain*w.cwnd, w.srtt)
+	}
+	return Per(avoidanceGain*w.cwnd, w.srtt)
+}
