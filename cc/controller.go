@@ -46,6 +46,8 @@ type Flow struct {
 	MSS int
 	// InFlight is sent and not known to have arrived or been lost.
 	InFlight int
+	// PeakFlight is the most that was in flight in this round or the last.
+	PeakFlight int
 	// Outstanding is sent and not cumulatively acknowledged (RFC 5681's FlightSize).
 	Outstanding int
 	// SRTT is the smoothed round-trip time, or zero if there is no sample yet.
@@ -76,8 +78,6 @@ type Ack struct {
 	AppLimited bool
 	// WindowLimited says that the window held data back in this round or the last.
 	WindowLimited bool
-	// PeakFlight is the most that was in flight in this round or the last.
-	PeakFlight int
 	// InRecovery says that the sender is still answering a loss or an ECN mark.
 	InRecovery bool
 }

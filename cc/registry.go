@@ -48,6 +48,8 @@ type Config struct {
 	// Window is where to start. It differs from InitialWindow when the
 	// controller takes over a running connection.
 	Window int
+	// SRTT is the smoothed round-trip time so far, or zero.
+	SRTT time.Duration
 	// Burst is how much sending time the pacer releases at once. So much
 	// queueing delay may be the sender's own doing. Zero means no pacing.
 	Burst time.Duration

@@ -23,7 +23,7 @@ type window struct {
 }
 
 func newWindow(c Config) window {
-	return window{cwnd: float64(c.Window), ssthresh: math.Inf(1), initial: float64(c.InitialWindow), mss: float64(c.MSS)}
+	return window{cwnd: float64(c.Window), ssthresh: math.Inf(1), initial: float64(c.InitialWindow), mss: float64(c.MSS), srtt: c.SRTT}
 }
 
 func (w *window) observe(f Flow) { w.mss, w.srtt = float64(f.MSS), f.SRTT }
@@ -61,7 +61,7 @@ func (w *window) growReno(a Ack) {
 }
 
 // used is the window that was really in use, from which a cut starts.
-func (w *window) used(f Flow) float64 { return min(w.cwnd, float64(f.Outstanding)) }
+func (w *window) used(f Flow) float64 { return min(w.cwnd, float64(max(f.Outstanding, f.PeakFlight))) }
 
 // cutTo sets both variables, and remembers them for an undo.
 func (w *window) cutTo(bytes float64) {

@@ -103,3 +103,19 @@ func icmpProtocol(addr netip.Addr) Protocol {
 	}
 	return ProtoICMPv6
 }
+
+// Quote identifies the TCP segment that an ICMP error is about.
+type Quote struct {
+	Src, Dst netip.AddrPort
+	Seq      Seq
+}
+
+// QuotedTCP reads the eight bytes of TCP header that every error must quote.
+func (m *ICMP) QuotedTCP() (Quote, bool) {
+	var ip IP
+	if _, err := ip.ParseHeader(m.Body); err != nil || ip.Proto != ProtoTCP || len(ip.Payload) < 8 {
+		return Quote{}, false
+	}
+	b := ip.Payload
+	return Quote{netip.AddrPortFrom(ip.Src, be.Uint16(b)), netip.AddrPortFrom(ip.Dst, be.Uint16(b[2:])), Seq(be.Uint32(b[4:]))}, true
+}

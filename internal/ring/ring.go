@@ -1,0 +1,50 @@
+// Package ring provides a growable double-ended queue with constant-time indexing.
+package ring
+
+// Ring is a queue of T. The zero value is empty. Removed elements are not
+// cleared, so an owner of pointers clears them first.
+type Ring[T any] struct {
+	items      []T // its length is a power of two
+	head, size int
+}
+
+// Len is the number of elements.
+func (r *Ring[T]) Len() int { return r.size }
+
+// Cap is the number of elements that fit without growing.
+func (r *Ring[T]) Cap() int { return len(r.items) }
+
+// At returns the i-th element from the front. The pointer is good until the next Push.
+func (r *Ring[T]) At(i int) *T { return &r.items[(r.head+i)&(len(r.items)-1)] }
+
+// Push adds v at the back.
+func (r *Ring[T]) Push(v T) {
+	if r.size == len(r.items) {
+		r.grow()
+	}
+	*r.At(r.size) = v
+	r.size++
+}
+
+func (r *Ring[T]) grow() {
+	items := make([]T, max(2, 2*len(r.items)))
+	n := copy(items, r.items[r.head:])
+	copy(items[n:], r.items[:r.head])
+	r.items, r.head = items, 0
+}
+
+// DropFront removes the first n elements.
+func (r *Ring[T]) DropFront(n int) {
+	r.head = (r.head + n) & (len(r.items) - 1)
+	r.size -= n
+}
+
+// Truncate keeps the first n elements.
+func (r *Ring[T]) Truncate(n int) { r.size = n }
+
+// Trim gives back the storage of an empty ring.
+func (r *Ring[T]) Trim() {
+	if r.size == 0 {
+		*r = Ring[T]{}
+	}
+}

@@ -1,0 +1,174 @@
+package tcp
+
+import (
+	"time"
+
+	"github.com/vegas-tcp/vegas/cc"
+	"github.com/vegas-tcp/vegas/internal/wire"
+	"github.com/vegas-tcp/vegas/stack/clock"
+)
+
+// ack is what one acknowledgment tells the sender.
+type ack struct {
+	// now is its arrival, which is what RTTs and loss are judged by.
+	now    clock.Instant
+	minRTT time.Duration
+	acked  offset
+	// advance is how far SND.UNA moved, and bytes what was newly covered in any way.
+	advance, bytes int
+	// delivered is what left the network. Without SACK it is an estimate.
+	delivered int
+	// latest is the covered segment that was sent last.
+	latest *segment
+	// highest is the end of the highest segment covered.
+	highest offset
+	rtt     time.Duration
+	// isDuplicate is RFC 5681's definition, and duplicate a D-SACK block.
+	isDuplicate bool
+	duplicate   span
+	// probeDuplicate says that the duplicate was a tail probe.
+	probeDuplicate bool
+	// reordered says that an original arrived after higher data.
+	reordered    bool
+	anyAmbiguous bool
+	// probeSize is the payload of an MTU probe that got through.
+	probeSize int
+	loss      lossReport
+}
+
+// deliver notes that s has arrived.
+func (a *ack) deliver(s *segment, deliveredEnd offset) {
+	a.bytes += int(s.size)
+	a.highest = max(a.highest, s.end())
+	if s.is(ambiguous) {
+		a.anyAmbiguous = true
+		if a.now.Sub(s.sentAt) < a.minRTT {
+			return // too soon for the last copy, so it says nothing about that one
+		}
+	} else if s.end() < deliveredEnd {
+		a.reordered = true
+	}
+	if s.marks&(mtuProbe|resent) == mtuProbe {
+		a.probeSize = int(s.size)
+	}
+	if a.latest == nil || s.serial > a.latest.serial {
+		a.latest = s
+	}
+}
+
+func (c *Conn) processAck(now clock.Instant, seg *Incoming, start, acked offset) {
+	windowMoved := c.updateWindow(now, seg, start, acked)
+	if c.sndUna == c.sndMax && seg.NumSACK == 0 {
+		return // the usual case at the receiving end
+	}
+	a := &c.env.ack
+	*a = ack{now: seg.Arrived, minRTT: c.rtt.min, acked: acked, advance: int(max(acked-c.sndUna, 0))}
+	a.isDuplicate = acked == c.sndUna && seg.SeqLen() == 0 && !windowMoved && c.outstanding() > 0
+	if a.advance > 0 {
+		c.advance(now, a)
+	}
+	if c.useSACK {
+		c.processSACK(seg, a)
+	}
+	c.board.deliveredEnd = max(c.board.deliveredEnd, a.highest)
+	c.countDuplicates(a)
+	if a.probeSize > 0 {
+		c.path.probeArrived(a.probeSize)
+	}
+
+	// The controller hears of the loss first, so that this ACK cannot open the window.
+	wasRecovering := c.recovery.reducing()
+	event := c.measure(seg, a)
+	c.repair(now, seg, a)
+	if a.bytes > 0 {
+		event.Flow, event.InRecovery = c.flow(a.now), wasRecovering || c.recovery.reducing()
+		c.control.OnAck(event)
+	}
+	c.applyPRR(a)
+
+	if a.advance > 0 {
+		c.restartRetransmitTimer(now)
+		c.wakeWriter()
+	}
+	if windowMoved {
+		c.checkShrunkWindow()
+	}
+	if c.sndUna > c.sndFin {
+		c.onFinAcked(now)
+	}
+}
+
+// updateWindow reports whether the right edge changed. Since SND.WL2 never
+// exceeds SND.UNA, RFC 9293's test comes down to this one.
+func (c *Conn) updateWindow(now clock.Instant, seg *Incoming, start, acked offset) bool {
+	if acked < c.sndUna || acked == c.sndUna && start < c.sndWl1 {
+		return false
+	}
+	if c.outstanding() == 0 && !c.orphan {
+		c.timers.progressAt = now // a peer that answers may keep its window shut for ever
+	}
+	window := int(seg.Window) << c.sndScale
+	edge := acked + offset(window)
+	moved := edge != c.sndEdge
+	c.sndEdge, c.sndWl1, c.maxSndWnd = edge, start, max(c.maxSndWnd, window)
+	return moved
+}
+
+// checkShrunkWindow treats data beyond the peer's window as never sent, so that
+// it is probed for rather than timed out, and goes again as soon as it fits.
+// Scaling alone can pull the edge back by less than one unit (RFC 7323 section 2.4).
+func (c *Conn) checkShrunkWindow() {
+	over := c.sndNxt - c.sndEdge
+	if over <= 0 || over < 1<<c.sndScale && c.sndEdge > c.sndUna {
+		return
+	}
+	c.sndNxt = c.sndEdge
+	c.board.truncate(c.sndNxt)
+	c.detector.reset()
+	c.path.probing, c.tailProbe = false, tailProbe{}
+	c.shortEnd = min(c.shortEnd, c.sndNxt)
+	c.recovery.end = min(c.recovery.end, c.sndNxt)
+	if c.outstanding() == 0 {
+		c.timers.retransmit, c.timers.tailProbe = clock.Never, clock.Never
+		c.timers.progressAt = c.timers.heardAt
+	}
+}
+
+// advance moves SND.UNA.
+func (c *Conn) advance(now clock.Instant, a *ack) {
+	c.board.acknowledge(a.acked, a)
+	c.sndUna, c.sndNxt = a.acked, max(c.sndNxt, a.acked)
+	if c.sndUna >= c.sndEnd {
+		c.sndBuf.reset(&c.env.Memory, c.sndEnd)
+	} else {
+		c.sndBuf.release(&c.env.Memory, c.sndUna)
+	}
+	c.timers.progressAt, c.timers.timeouts, c.softErr = now, 0, nil
+}
+
+// measure takes the RTT and delivery-rate samples, and describes the ACK.
+func (c *Conn) measure(seg *Incoming, a *ack) cc.Ack {
+	event := cc.Ack{Bytes: a.bytes}
+	if c.recovery.phase == afterTimeout && !c.useSACK {
+		// Most of what a filled hole uncovers arrived long ago (RFC 3465 section 2.3).
+		event.Bytes = min(a.bytes, c.path.mss)
+	}
+	c.delivery.onAck(a, &event)
+	c.usage.onAck(&event)
+	if s := a.latest; s != nil && !s.is(ambiguous) && (c.useSACK || !a.anyAmbiguous) {
+		a.rtt = c.sampleRTT(s.sentAt, a.now, event.NewRound)
+		event.RTT, event.OutOfOrder = a.rtt, s.start >= a.acked
+	} else if a.advance > 0 && a.anyAmbiguous {
+		// The timestamp says which copy arrived, well enough for the timeout
+		// (Aron and Druschel section 4.1) but too coarsely for the controller.
+		if sentAt, ok := c.echoedTime(seg); ok {
+			c.rtt.update(c.env, sentAt, a.now, event.NewRound)
+		}
+	}
+	return event
+}
+
+// echoesCongestion reports whether seg carries an ECN echo that we have not answered.
+func (c *Conn) echoesCongestion(seg *Incoming) bool {
+	return c.useECN && seg.Flags.Has(wire.ECE) && c.recovery.phase == open && c.sndUna > c.recovery.end
+}

@@ -1,0 +1,173 @@
+package tcp
+
+import (
+	"math"
+	"syscall"
+	"time"
+
+	"github.com/vegas-tcp/vegas/internal/wire"
+	"github.com/vegas-tcp/vegas/stack/clock"
+)
+
+const (
+	// halfOpenTimeout is how long a listener remembers a SYN.
+	halfOpenTimeout = 40 * time.Second
+	// synAcksPerSegment bounds what an unverified address is sent.
+	synAcksPerSegment = 3
+	maxWindowScale    = 14
+)
+
+type handshake struct {
+	due     bool // a SYN or SYN-ACK is waiting for Flush
+	passive bool
+	sends   int32
+	// heard counts the peer's segments, which pay for our SYN-ACKs.
+	heard  int32
+	sentAt clock.Instant
+}
+
+// Connect begins an active open.
+func (c *Conn) Connect(now clock.Instant, env *Env, p Params) {
+	c.init(now, env, p, SynSent)
+}
+
+// Accept begins a passive open, in answer to syn. Data on a SYN is left for the
+// peer to send again.
+func (c *Conn) Accept(now clock.Instant, env *Env, p Params, syn *wire.TCP) {
+	c.init(now, env, p, SynReceived)
+	c.handshake.passive, c.handshake.heard = true, 1
+	c.timers.linger = now.Add(halfOpenTimeout)
+	c.negotiate(now, syn)
+}
+
+// Resume rebuilds a passive open whose SYN-ACK went out as a cookie.
+func (c *Conn) Resume(now clock.Instant, env *Env, p Params, syn *wire.TCP) {
+	c.Accept(now, env, p, syn)
+	c.handshake.due = false
+}
+
+// negotiate keeps the features that the peer's SYN offers too.
+func (c *Conn) negotiate(now clock.Instant, syn *wire.TCP) {
+	c.irs = syn.Seq
+	c.useSACK = c.useSACK && syn.SACKPermitted
+	c.useTimestamps = c.useTimestamps && syn.HasTimestamps
+	c.stamps.recent, c.stamps.recentAt = syn.TSVal, now
+	if c.useScaling = c.useScaling && syn.HasWindowScale; c.useScaling {
+		c.sndScale = min(syn.WindowScale, maxWindowScale)
+	} else {
+		c.rcvScale = 0
+		c.rcv.limitSize(math.MaxUint16)
+	}
+	setup := wire.ECE | wire.CWR // RFC 3168 section 6.1.1
+	if syn.Flags.Has(wire.ACK) {
+		setup = wire.ECE
+	}
+	c.useECN = c.useECN && syn.Flags&(wire.ECE|wire.CWR) == setup
+	c.rcv.edge = 1 + offset(c.synWindow())
+	c.startPath(int(syn.MSS))
+}
+
+func (c *Conn) synWindow() uint16 { return uint16(min(c.rcv.size, math.MaxUint16)) }
+
+func (c *Conn) sendSyn(now clock.Instant) {
+	h := &c.handshake
+	h.due = false
+	if h.passive && h.sends >= synAcksPerSegment*h.heard {
+		return
+	}
+	h.sends++
+	h.sentAt = now
+	c.timers.retransmit = c.timeoutFrom(now)
+
+	out := c.blank()
+	out.Seq, out.Flags, out.Window = c.iss, wire.SYN, c.synWindow()
+	out.MSS, out.SACKPermitted = c.advertisedMSS(), c.useSACK
+	out.HasWindowScale, out.WindowScale = c.useScaling, c.rcvScale
+	out.HasTimestamps, out.TSVal = c.useTimestamps, c.stamps.at(now)
+	switch {
+	case c.state == SynReceived:
+		out.Flags |= wire.ACK
+		out.Ack, out.TSEcr = c.irs+1, c.stamps.recent
+		if c.useECN {
+			out.Flags |= wire.ECE
+		}
+	case c.useECN && h.sends == 1: // some firewalls drop a SYN that asks for ECN
+		out.Flags |= wire.ECE | wire.CWR
+	}
+	c.sink.Send(out)
+}
+
+// inSynSent is RFC 9293 section 3.10.7.3.
+func (c *Conn) inSynSent(now clock.Instant, seg *Incoming) {
+	acks := seg.Flags.Has(wire.ACK)
+	switch {
+	case acks && seg.Ack != c.iss+1:
+		c.refuse(seg)
+	case seg.Flags.Has(wire.RST):
+		if acks {
+			c.finish(syscall.ECONNREFUSED)
+		}
+	case !seg.Flags.Has(wire.SYN):
+	case acks:
+		c.negotiate(now, &seg.TCP)
+		c.establish(now, seg, int(seg.Window))
+		c.rcv.ackDue = true
+	default: // simultaneous open
+		c.negotiate(now, &seg.TCP)
+		c.state, c.handshake.due = SynReceived, true
+	}
+}
+
+// inSynReceived reports whether seg completed the handshake and may carry more.
+func (c *Conn) inSynReceived(now clock.Instant, seg *Incoming) bool {
+	c.handshake.heard++
+	syn, acks := seg.Flags.Has(wire.SYN), seg.Flags.Has(wire.ACK)
+	at := unwrap(seg.Seq, c.irs, 1)
+	switch {
+	case seg.Flags.Has(wire.RST):
+		if at == 1 {
+			c.finish(syscall.ECONNREFUSED)
+		}
+	case syn && acks && at == 0 && seg.Ack == c.iss+1: // the end of a simultaneous open
+		c.establish(now, seg, int(seg.Window))
+		c.rcv.ackDue = true
+	case syn || at < 1 || at > c.rcv.edge:
+		// A repeated SYN-ACK serves as the ACK that these call for, and also
+		// repairs a handshake whose last segment was lost.
+		c.handshake.due = true
+	case !acks:
+	case seg.Ack != c.iss+1:
+		c.refuse(seg)
+	default:
+		c.establish(now, seg, int(seg.Window)<<c.sndScale)
+		return true
+	}
+	return false
+}
+
+func (c *Conn) refuse(seg *Incoming) {
+	if Refusal(&seg.TCP, &c.env.out) {
+		c.sink.Send(&c.env.out)
+	}
+}
+
+func (c *Conn) establish(now clock.Instant, seg *Incoming, window int) {
+	c.state = Established
+	c.events |= StateChanged | Writable
+	c.sndUna, c.sndEdge, c.maxSndWnd = 1, 1+offset(window), window
+	c.timers.init(now)
+	c.usage.validatedAt, c.usage.sentAt = now, now
+
+	h := &c.handshake
+	c.rtt.backoff = 0
+	if h.sends == 1 {
+		c.sampleRTT(h.sentAt, seg.Arrived, true)
+	} else if sentAt, ok := c.echoedTime(seg); ok && h.sends > 1 { // a cookie's timestamp is not a time
+		c.sampleRTT(sentAt, seg.Arrived, true)
+	}
+	initial := 0
+	if h.sends > 2 {
+		initial = c.path.mss // RFC 6928 section 2
+	}
+	c.startController(initial)
+}

@@ -1,0 +1,58 @@
+package tcp
+
+import (
+	"time"
+
+	"github.com/vegas-tcp/vegas/cc"
+	"github.com/vegas-tcp/vegas/stack/clock"
+)
+
+const (
+	// burstTime is how much sending time goes out at once. More would let
+	// offload build a queue of its own, and spoil the delay signal.
+	burstTime = time.Millisecond
+	// maxLateness is how much time a late timer may make up for.
+	maxLateness = 2 * time.Millisecond
+)
+
+// pacer is a token bucket that releases whole bursts, so that the timer fires
+// about once per burstTime and not once per packet.
+type pacer struct {
+	tokens   float64
+	filledAt clock.Instant
+}
+
+// allow returns how many of want bytes may go now, which is at least unit. If
+// none may, it returns when to ask again. due is when it was last told to.
+func (p *pacer) allow(now, due clock.Instant, rate cc.Rate, tick time.Duration, want, unit int) (int, clock.Instant) {
+	burst := rate.Bytes(burstTime)
+	depth := max(burst, 2*float64(unit))
+	if now > due {
+		depth += rate.Bytes(min(now.Sub(due), max(maxLateness, tick)))
+	}
+	if now > p.filledAt {
+		// What was credited for lateness stays until this instant's sending is done.
+		p.tokens = min(p.tokens+rate.Bytes(now.Sub(p.filledAt)), depth)
+		p.filledAt = now
+	}
+	p.tokens = max(p.tokens, -depth)
+	need := max(float64(unit), min(float64(want), burst, maxBurst))
+	if p.tokens >= need {
+		return int(min(float64(want), p.tokens)), clock.Never
+	}
+	wait := min((need-p.tokens)/float64(rate), maxRTT.Seconds())
+	return 0, now.Add(time.Duration(wait*float64(time.Second)) + 1)
+}
+
+// pacingRate is zero if the connection is not paced.
+func (c *Conn) pacingRate() cc.Rate {
+	if !c.env.Profile.Pacing {
+		return 0
+	}
+	rate := c.control.PacingRate()
+	if !(rate > 0) {
+		return 0
+	}
+	// The bounds keep a faulty controller from stalling us or overflowing.
+	return min(max(rate, cc.Rate(c.path.mss)/4), 1e12)
+}

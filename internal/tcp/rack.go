@@ -1,0 +1,116 @@
+package tcp
+
+import (
+	"time"
+
+	"github.com/vegas-tcp/vegas/internal/ring"
+	"github.com/vegas-tcp/vegas/stack/clock"
+)
+
+// reorderMemory is how many recoveries a widened reordering window outlasts.
+const reorderMemory = 16
+
+// rack is RFC 8985: a segment is lost once one sent later has arrived, and it
+// has had a round trip and a little more to arrive itself.
+//
+// It needs the segments in time order. Originals already are, so a cursor walks
+// them; retransmissions have a queue. Each is visited once.
+type rack struct {
+	next   segmentID
+	resent ring.Ring[transmission]
+	// newest is the last-sent transmission that has arrived, and rtt its round trip.
+	newest serial
+	rtt    time.Duration
+
+	sawReordering bool
+	// widenings counts rounds with a D-SACK. The latest ends at roundEnd, and
+	// came when the connection had made so many recoveries.
+	widenings  int
+	roundEnd   offset
+	recoveries int64
+}
+
+type transmission struct {
+	id     segmentID
+	serial serial
+}
+
+func (r *rack) onResend(id segmentID, s serial) {
+	// Repeated timeouts must not pile up entries while no ACK comes to clear them.
+	if n := r.resent.Len(); n > 0 && r.resent.At(n-1).id == id {
+		r.resent.Truncate(n - 1)
+	}
+	r.resent.Push(transmission{id, s})
+}
+
+func (r *rack) reset() { r.next = 0 }
+
+func (r *rack) onAck(c *Conn, a *ack) {
+	if s := a.latest; s != nil && s.serial > r.newest {
+		r.newest, r.rtt = s.serial, a.now.Sub(s.sentAt)
+	}
+	r.learnReordering(c, a)
+
+	b := &c.board
+	c.timers.detector = clock.Never
+	patience := r.rtt + r.reorderWindow(c)
+	// expired reports whether s is lost. If it may yet be, it sets the timer.
+	expired := func(s *segment) bool {
+		if s.serial >= r.newest {
+			return false
+		}
+		deadline := s.sentAt.Add(patience)
+		if deadline > a.now {
+			c.timers.detector = min(c.timers.detector, deadline)
+		}
+		return deadline <= a.now
+	}
+	for r.next = max(r.next, b.head); r.next < b.tail(); r.next++ {
+		if s := b.at(r.next); !s.is(sacked | lost | resent) {
+			if !expired(s) {
+				break
+			}
+			c.lose(r.next, a)
+		}
+	}
+	for ; r.resent.Len() > 0; r.resent.DropFront(1) {
+		t := r.resent.At(0)
+		if b.holds(t.id) && b.at(t.id).serial == t.serial && !b.at(t.id).is(sacked|lost) {
+			if !expired(b.at(t.id)) {
+				break
+			}
+			c.lose(t.id, a)
+		}
+	}
+}
+
+func (r *rack) learnReordering(c *Conn, a *ack) {
+	r.sawReordering = r.sawReordering || a.reordered
+	// A duplicate that the network made, or that a tail probe made, shows no reordering.
+	needless := a.duplicate.size() > 0 && c.counts.BytesRetransmitted > 0 && !a.probeDuplicate
+	switch {
+	case needless && c.sndUna >= r.roundEnd:
+		r.sawReordering = true
+		r.widenings, r.roundEnd, r.recoveries = min(r.widenings+1, 64), c.sndNxt, c.counts.Recoveries
+	case c.counts.Recoveries-r.recoveries >= reorderMemory:
+		r.widenings = 0
+	}
+}
+
+func (r *rack) reorderWindow(c *Conn) time.Duration {
+	if !r.sawReordering && (c.recovery.phase >= repairing || c.board.sackedCount >= dupThreshold) {
+		return 0
+	}
+	// One packet that jumped the queue can make the minimum RTT tiny for good.
+	step := max(c.rtt.min, c.rtt.smoothed/2) / 4
+	return min(step*time.Duration(1+r.widenings), c.rtt.smoothed) + 2*c.env.ClockStep
+}
+
+// onDetectorTimer looks again at the segments whose time was not yet up.
+func (c *Conn) onDetectorTimer(now clock.Instant) {
+	a := &c.env.ack
+	*a = ack{now: now, acked: c.sndUna}
+	c.detector.onAck(c, a)
+	c.respond(a)
+	c.applyPRR(a)
+}

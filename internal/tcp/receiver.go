@@ -1,0 +1,265 @@
+package tcp
+
+import (
+	"math"
+	"syscall"
+	"time"
+
+	"github.com/vegas-tcp/vegas/internal/wire"
+	"github.com/vegas-tcp/vegas/stack/clock"
+)
+
+const (
+	initialReceiveBuffer = 128 << 10
+	// quickAcks is how many segments are acknowledged at once at the start and
+	// after a pause, while the sender's window is too small to wait.
+	quickAcks = 16
+	// bytesPerGap ties the number of separate out-of-order runs to the window.
+	bytesPerGap = 2048
+)
+
+// receiver is the receiving half of a connection.
+type receiver struct {
+	buf buffer
+	// readAt is the application's position, next is RCV.NXT, and fin is where
+	// the peer's FIN lies.
+	readAt, next, fin offset
+	// edge is the furthest right edge that we have advertised.
+	edge offset
+	// gaps is the out-of-order data, with a FIN counted as a byte.
+	gaps spanSet
+	// recent holds an offset in each run to report, the latest first.
+	recent [wire.MaxSACKBlocks]offset
+	// duplicate is data that arrived twice, to report once (RFC 2883).
+	duplicate span
+
+	size, maxSize int
+	// The application read so many bytes since measureAt.
+	measured  int
+	measureAt clock.Instant
+	rtt       time.Duration
+
+	lastAck    offset
+	lastWindow uint16
+	dataAt     clock.Instant
+	// unacked counts the segments that wait for an ACK.
+	unacked, quick uint8
+	// ackDue asks for an ACK at the next Flush. ackAlone also keeps it from
+	// being merged with that of the next segment.
+	ackDue, ackAlone bool
+	// starved says that data was dropped for want of memory.
+	starved bool
+	echoECN bool
+}
+
+func (r *receiver) init(p *Profile) {
+	*r = receiver{readAt: 1, next: 1, lastAck: 1, fin: noOffset, size: initialReceiveBuffer, maxSize: MaxWindow, quick: quickAcks}
+	r.buf.first = 1
+	if p.Window > 0 {
+		r.size, r.maxSize = p.Window, p.Window
+	}
+}
+
+func (r *receiver) limitSize(n int) { r.size, r.maxSize = min(r.size, n), min(r.maxSize, n) }
+
+func (r *receiver) finished() bool    { return r.next > r.fin }
+func (r *receiver) dataEnd() offset   { return min(r.next, r.fin) }
+func (r *receiver) unread() int       { return int(r.dataEnd() - r.readAt) }
+func (r *receiver) rightEdge() offset { return max(r.edge, r.next) }
+
+func (r *receiver) discard(budget *Budget) {
+	r.readAt = r.dataEnd()
+	r.buf.reset(budget, r.readAt)
+	r.buf.pages.Trim()
+}
+
+// receive takes the data and FIN of an acceptable segment.
+func (c *Conn) receive(now clock.Instant, seg *Incoming, start offset) {
+	r := &c.rcv
+	data, fin := seg.Payload, seg.Flags.Has(wire.FIN)
+	end := start + offset(len(data))
+	c.noteECN(seg)
+	if start < r.next {
+		c.noteDuplicate(span{start, min(start+offset(seg.SeqLen()), r.next)})
+		if c.state == TimeWait && fin {
+			c.timers.linger = now.Add(timeWaitTimeout)
+		}
+		if end < r.next {
+			return
+		}
+		data, start = data[r.next-start:], r.next
+	}
+	if limit := min(r.rightEdge(), r.fin); end > limit {
+		r.ackDue = true
+		if start >= limit {
+			return
+		}
+		data, end, fin = data[:limit-start], limit, false
+	}
+	if c.orphan && len(data) > 0 {
+		c.Reset(now, syscall.ECONNABORTED) // RFC 1122 section 4.2.2.13
+		return
+	}
+	// A FIN must agree with any earlier one, and lie beyond all data.
+	fin = fin && (r.fin == end || r.fin == noOffset && (len(r.gaps) == 0 || r.gaps[len(r.gaps)-1].end <= end))
+	switch {
+	case len(data) == 0 && !fin:
+	case start == r.next:
+		c.receiveInOrder(now, seg, data, fin)
+	default:
+		c.receiveOutOfOrder(now, start, data, fin)
+	}
+}
+
+func (c *Conn) receiveInOrder(now clock.Instant, seg *Incoming, data []byte, fin bool) {
+	r := &c.rcv
+	n := r.buf.write(&c.env.Memory, r.next, data, r.unread() == 0)
+	r.next += offset(n)
+	if r.starved = n < len(data); r.starved {
+		r.ackDue = true
+	} else if fin {
+		r.fin = r.next
+		r.next++
+	}
+	if len(r.gaps) > 0 {
+		r.ackDue = true // RFC 5681 section 4.2
+		for len(r.gaps) > 0 && r.gaps[0].start <= r.next {
+			r.next = max(r.next, r.gaps[0].end)
+			r.gaps.dropFirst()
+		}
+	}
+	if n > 0 {
+		c.events |= Readable
+		c.measureReceiverRTT(seg)
+		c.scheduleAck(now, n)
+	}
+	if r.finished() {
+		r.ackDue = true
+		c.onFinReceived(now)
+	}
+}
+
+func (c *Conn) receiveOutOfOrder(now clock.Instant, start offset, data []byte, fin bool) {
+	r := &c.rcv
+	if !c.useSACK && r.lastAck != r.next {
+		c.sendAck(now) // or the ACK for this segment would not look like a duplicate
+	}
+	got := span{start, start + offset(len(data))}
+	if again := r.gaps.overlap(got); again.size() > 0 {
+		c.noteDuplicate(again)
+	}
+	extends := r.gaps.touches(got)
+	// Without SACK each duplicate ACK counts. With it, only a new run is news
+	// that a later ACK could lack the room for.
+	r.ackDue, r.quick = true, quickAcks
+	r.ackAlone = r.ackAlone || !c.useSACK || !extends || c.env.Profile.DelayedACK == 0
+	if !extends && len(r.gaps) >= max(64, r.size/bytesPerGap) ||
+		c.env.Memory.tight() || r.buf.write(&c.env.Memory, start, data, false) < len(data) {
+		return
+	}
+	if fin {
+		r.fin = got.end
+		got.end++
+	}
+	r.gaps.add(got)
+	r.noteRecent(start)
+}
+
+func (c *Conn) noteECN(seg *Incoming) {
+	r := &c.rcv
+	if seg.Flags.Has(wire.CWR) {
+		r.echoECN = false
+	}
+	if c.useECN && seg.ECN == wire.CE {
+		r.ackDue = r.ackDue || !r.echoECN
+		r.echoECN = true
+	}
+}
+
+// scheduleAck acknowledges every second segment, and a lone one after a delay.
+func (c *Conn) scheduleAck(now clock.Instant, n int) {
+	r := &c.rcv
+	delay := c.env.Profile.DelayedACK
+	if now.Sub(r.dataAt) > c.rtt.smoothed+rtoMargin {
+		r.quick = quickAcks
+	}
+	r.dataAt = now
+	r.unacked = min(r.unacked+1, 2)
+	switch {
+	case delay == 0:
+		r.ackDue, r.ackAlone = true, true
+	case r.quick > 0 && n >= c.path.mss/2: // a short request's ACK can ride on the reply
+		r.quick--
+		r.ackDue = true
+	case r.unacked == 2, n > c.path.ceiling, int(r.edge-r.next) < c.path.mss:
+		r.ackDue = true
+	case c.timers.delayedAck == clock.Never:
+		c.timers.delayedAck = now.Add(delay)
+	}
+}
+
+// measureReceiverRTT lets an end that sends no data follow the path's delay.
+func (c *Conn) measureReceiverRTT(seg *Incoming) {
+	r := &c.rcv
+	if r.unacked > 0 || r.size == r.maxSize {
+		return // one sample for each ACK is plenty
+	}
+	if sentAt, ok := c.echoedTime(seg); ok {
+		known := max(r.rtt, c.rtt.smoothed, time.Millisecond)
+		r.rtt = known + (min(seg.Arrived.Sub(sentAt), 2*known)-known)/8 // a pause is not delay
+	}
+}
+
+// consume accounts for n bytes that the application has read.
+func (c *Conn) consume(now clock.Instant, n int) {
+	r := &c.rcv
+	r.readAt += offset(n)
+	if r.unread() == 0 && len(r.gaps) == 0 {
+		r.buf.reset(&c.env.Memory, r.readAt)
+	} else {
+		r.buf.release(&c.env.Memory, r.readAt)
+	}
+	c.growReceiveBuffer(now, n)
+	wasStarved := r.starved
+	r.starved = r.starved && r.unread() > 0
+	if c.state == Closed || r.finished() {
+		return
+	}
+	// Announce more room only if the peer may be waiting for it.
+	known := max(int(r.lastAck-r.next)+int(r.lastWindow)<<c.rcvScale, 0)
+	if wasStarved && !r.starved || known <= r.size/2 && int(c.receiveWindow())<<c.rcvScale > 2*known {
+		r.ackDue = true
+	}
+}
+
+// growReceiveBuffer keeps the buffer at four times what the application reads in
+// a round trip: twice for slow start, and twice again for the time that the
+// sender takes to hear of it. A slow reader therefore gets a small buffer.
+func (c *Conn) growReceiveBuffer(now clock.Instant, n int) {
+	r := &c.rcv
+	period := r.rtt
+	if period == 0 {
+		period = 4 * c.rtt.smoothed // without timestamps we cannot see queues grow
+	}
+	if now.Sub(r.measureAt) > max(period, time.Millisecond) {
+		r.measureAt, r.measured = now, 0
+	}
+	r.measured = min(r.measured+n, r.maxSize)
+	if !c.env.Memory.tight() {
+		r.size = max(r.size, min(4*r.measured, r.maxSize))
+	}
+}
+
+// receiveWindow is the value for the window field. The right edge moves only in
+// useful steps (RFC 9293 section 3.8.6.2.2).
+func (c *Conn) receiveWindow() uint16 {
+	r := &c.rcv
+	if r.starved && r.unread() > 0 {
+		return 0 // so that the peer waits for the reader, and does not time out
+	}
+	window, free := int(r.rightEdge()-r.next), r.size-r.unread()
+	if free-window >= min(r.size/2, max(c.path.ceiling, 1<<c.rcvScale)) {
+		window = free
+	}
+	return uint16(min(window>>c.rcvScale, math.MaxUint16))
+}

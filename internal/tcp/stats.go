@@ -1,0 +1,48 @@
+package tcp
+
+import (
+	"time"
+
+	"github.com/vegas-tcp/vegas/cc"
+)
+
+// Counts are a connection's running totals. Bytes are payload.
+type Counts struct {
+	// BytesSent includes BytesRetransmitted.
+	BytesSent, BytesRetransmitted       int64
+	SegmentsSent, SegmentsRetransmitted int64
+	// Recoveries counts responses to loss, Undos those taken back, and
+	// ECNResponses those to congestion marks.
+	Timeouts, TailProbes, Recoveries, Undos, ECNResponses int64
+}
+
+// Stats is a snapshot of a connection.
+type Stats struct {
+	Counts
+	State                                  State
+	Controller, Recovery                   string
+	MSS, Window, InFlight                  int
+	PeerWindow, ReceiveBuffer              int
+	RTT, RTTVar, MinRTT, MeanRTT, MaxRTT   time.Duration
+	RTO                                    time.Duration
+	PacingRate, DeliveryRate               cc.Rate
+	BytesAcked, BytesReceived, BytesQueued int64
+	SACK, Timestamps, ECN                  bool
+}
+
+// Stats returns a snapshot. It stays meaningful after the connection ends.
+func (c *Conn) Stats() Stats {
+	acked := max(min(c.sndUna, c.sndEnd), 1)
+	s := Stats{
+		Counts: c.counts, State: c.state, Controller: c.spec.String(),
+		MSS: c.path.mss, PeerWindow: int(max(c.sndEdge-c.sndUna, 0)), ReceiveBuffer: c.rcv.size,
+		RTT: c.rtt.smoothed, RTTVar: c.rtt.deviation, MinRTT: c.rtt.min, MeanRTT: c.rtt.mean(), MaxRTT: c.rtt.max,
+		RTO: c.rto(), DeliveryRate: c.delivery.rate,
+		BytesAcked: int64(acked - 1), BytesQueued: int64(c.sndEnd - acked), BytesReceived: int64(c.rcv.dataEnd() - 1),
+		SACK: c.useSACK, Timestamps: c.useTimestamps, ECN: c.useECN,
+	}
+	if c.control != nil {
+		s.Window, s.InFlight, s.PacingRate, s.Recovery = c.control.Window(), c.pipe(), c.pacingRate(), c.recovery.name
+	}
+	return s
+}

@@ -1,0 +1,228 @@
+package stack
+
+import (
+	"errors"
+	"io"
+	"net"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/vegas-tcp/vegas/cc"
+	"github.com/vegas-tcp/vegas/internal/host"
+	"github.com/vegas-tcp/vegas/internal/tcp"
+)
+
+const network = "tcp"
+
+// Conn is a TCP connection and a net.Conn. Its errors match those of the
+// syscall package, such as ECONNRESET, with errors.Is. Close it to free its buffers.
+type Conn struct {
+	stack    *Stack
+	endpoint *host.Endpoint
+	// writer keeps concurrent writes from interleaving.
+	writer sync.Mutex
+
+	reading, writing direction
+	closed, draining bool
+}
+
+// direction is what blocked calls of one kind wait on.
+type direction struct {
+	ready    sync.Cond
+	deadline time.Time
+	timer    *time.Timer
+}
+
+func (d *direction) expired() bool { return !d.deadline.IsZero() && time.Until(d.deadline) <= 0 }
+
+// wait arms the timer only now, so that a deadline costs nothing on a call that does not block.
+func (d *direction) wait() {
+	switch {
+	case d.deadline.IsZero():
+	case d.timer != nil:
+		d.timer.Reset(time.Until(d.deadline))
+	default:
+		d.timer = time.AfterFunc(time.Until(d.deadline), func() {
+			d.ready.L.Lock()
+			defer d.ready.L.Unlock()
+			d.ready.Broadcast()
+		})
+	}
+	d.ready.Wait()
+}
+
+func (d *direction) setDeadline(t time.Time) {
+	d.deadline = t
+	if d.timer != nil {
+		d.timer.Stop()
+	}
+	d.ready.Broadcast()
+}
+
+func (s *Stack) newConn(e *host.Endpoint) *Conn {
+	c := &Conn{stack: s, endpoint: e}
+	c.reading.ready.L, c.writing.ready.L = &s.mu, &s.mu
+	e.Notify = c.notify
+	return c
+}
+
+func (c *Conn) notify(events tcp.Events) {
+	if events&tcp.Readable != 0 {
+		c.reading.ready.Broadcast()
+	}
+	if events&tcp.Writable != 0 {
+		c.writing.ready.Broadcast()
+	}
+	if c.draining && c.endpoint.Delivered() {
+		c.draining = false
+		c.stack.draining--
+		c.stack.drained.Broadcast()
+	}
+}
+
+// usable returns why a call in direction d cannot go on, if there is a reason.
+func (c *Conn) usable(d *direction) error {
+	switch {
+	case c.closed:
+		return net.ErrClosed
+	case d.expired():
+		return os.ErrDeadlineExceeded
+	}
+	return nil
+}
+
+func (c *Conn) opError(op string, err error) error {
+	if err == nil || errors.Is(err, io.EOF) {
+		return err
+	}
+	return &net.OpError{Op: op, Net: network, Source: c.LocalAddr(), Addr: c.RemoteAddr(), Err: err}
+}
+
+// Read returns io.EOF only after the peer's FIN, never for a broken connection.
+func (c *Conn) Read(p []byte) (int, error) {
+	c.stack.mu.Lock()
+	defer c.stack.mu.Unlock()
+	for {
+		n, err := 0, c.usable(&c.reading)
+		if err == nil {
+			n, err = c.endpoint.Read(p)
+		}
+		if n > 0 || err != nil || len(p) == 0 {
+			return n, c.opError("read", err)
+		}
+		c.reading.wait()
+	}
+}
+
+// Write returns once all of p is queued. Large writes make the best use of offload.
+func (c *Conn) Write(p []byte) (int, error) {
+	c.writer.Lock()
+	defer c.writer.Unlock()
+	c.stack.mu.Lock()
+	defer c.stack.mu.Unlock()
+	for done := 0; ; {
+		n, err := 0, c.usable(&c.writing)
+		if err == nil {
+			n, err = c.endpoint.Write(p[done:])
+		}
+		if done += n; done == len(p) || err != nil {
+			return done, c.opError("write", err)
+		}
+		// Sending what was written may have made room already.
+		if n == 0 {
+			c.writing.wait()
+		}
+	}
+}
+
+// do runs f under the stack's lock, unless the connection is closed.
+func (c *Conn) do(op string, f func()) error {
+	c.stack.mu.Lock()
+	defer c.stack.mu.Unlock()
+	if c.closed {
+		return c.opError(op, net.ErrClosed)
+	}
+	f()
+	return nil
+}
+
+// CloseWrite ends the outgoing stream. Reading goes on.
+func (c *Conn) CloseWrite() error { return c.do("close", c.endpoint.CloseWrite) }
+
+// Close returns at once, and the stack goes on to deliver what was written. If
+// received data is unread, or more arrives, it resets the connection instead.
+func (c *Conn) Close() error { return c.close(c.endpoint.Close) }
+
+// Abort resets the connection, dropping any data on its way.
+func (c *Conn) Abort() error { return c.close(c.endpoint.Abort) }
+
+func (c *Conn) close(end func()) error {
+	return c.do("close", func() {
+		c.closed = true
+		c.reading.setDeadline(time.Time{})
+		c.writing.setDeadline(time.Time{})
+		end()
+		if c.draining = !c.endpoint.Delivered(); c.draining {
+			c.stack.draining++
+		}
+	})
+}
+
+// LocalAddr is a *net.TCPAddr.
+func (c *Conn) LocalAddr() net.Addr { return net.TCPAddrFromAddrPort(c.endpoint.Flow().Local) }
+
+// RemoteAddr is a *net.TCPAddr. For a connection accepted over an encapsulated
+// link it is the outer address, since the inner one means nothing.
+func (c *Conn) RemoteAddr() net.Addr {
+	f := c.endpoint.Flow()
+	if f.Route.Remote.IsValid() {
+		return net.TCPAddrFromAddrPort(f.Route.Remote)
+	}
+	return net.TCPAddrFromAddrPort(f.Remote)
+}
+
+// SetDeadline sets both deadlines.
+func (c *Conn) SetDeadline(t time.Time) error {
+	return c.do("set", func() {
+		c.reading.setDeadline(t)
+		c.writing.setDeadline(t)
+	})
+}
+
+// SetReadDeadline makes Read fail with os.ErrDeadlineExceeded from t on.
+func (c *Conn) SetReadDeadline(t time.Time) error {
+	return c.do("set", func() { c.reading.setDeadline(t) })
+}
+
+// SetWriteDeadline makes Write fail with os.ErrDeadlineExceeded from t on.
+func (c *Conn) SetWriteDeadline(t time.Time) error {
+	return c.do("set", func() { c.writing.setDeadline(t) })
+}
+
+// SetNoDelay(false) turns on Nagle's algorithm, which holds back small writes.
+func (c *Conn) SetNoDelay(noDelay bool) error {
+	return c.do("set", func() { c.endpoint.SetNoDelay(noDelay) })
+}
+
+// SetKeepAlive probes a peer that has been silent for so long. Zero turns that
+// off, which is the default except over an encapsulated link, where it is 15 s.
+func (c *Conn) SetKeepAlive(interval time.Duration) error {
+	return c.do("set", func() { c.endpoint.SetKeepAlive(interval) })
+}
+
+// SetUserTimeout sets how long data or probes may go unanswered before the
+// connection fails with ETIMEDOUT. Zero restores the default of two minutes.
+func (c *Conn) SetUserTimeout(d time.Duration) error {
+	return c.do("set", func() { c.endpoint.SetUserTimeout(d) })
+}
+
+// SetController switches to the controller "NAME[,key=value...]", which starts
+// from the current window.
+func (c *Conn) SetController(spec string) error {
+	parsed, err := cc.Parse(spec)
+	if err != nil {
+		return err
+	}
+	return c.do("set", func() { c.endpoint.SetController(parsed) })
+}
