@@ -1,0 +1,75 @@
+package frame
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"slices"
+)
+
+// batchSize is fifteen full TLS records: the most that, once encrypted, fits
+// in one 256 KiB write to the stack.
+const batchSize = 15 * 16 << 10
+
+// MaxChunk is the most data that a Writer puts in one frame.
+const MaxChunk = batchSize - headerLen
+
+// Writer gathers frames into large writes.
+type Writer struct {
+	w   io.Writer
+	buf []byte
+}
+
+// NewWriter writes frames to w.
+func NewWriter(w io.Writer) *Writer { return &Writer{w: w} }
+
+// Put queues a message.
+func (w *Writer) Put(m Message) error {
+	payload, err := json.Marshal(m)
+	if err != nil {
+		return err
+	}
+	if len(payload) > MaxMessage {
+		return fmt.Errorf("a message of %d bytes exceeds the limit of %d", len(payload), MaxMessage)
+	}
+	space, err := w.Space(len(payload))
+	if err != nil {
+		return err
+	}
+	w.Commit(m.FrameType(), copy(space, payload))
+	return nil
+}
+
+// Space lends room for a payload of n bytes, at most MaxChunk, so that a file
+// is read straight into its frame. The bytes stay as they are until the next
+// call of Space or Put.
+func (w *Writer) Space(n int) ([]byte, error) {
+	if len(w.buf)+headerLen+n > batchSize {
+		if err := w.Flush(); err != nil {
+			return nil, err
+		}
+	}
+	w.buf = slices.Grow(w.buf, headerLen+n)
+	start := len(w.buf) + headerLen
+	return w.buf[start : start+n], nil
+}
+
+// Commit queues the first n bytes of the last Space as a frame.
+func (w *Writer) Commit(t Type, n int) {
+	start := len(w.buf)
+	w.buf = w.buf[:start+headerLen+n]
+	putHeader(w.buf[start:], t, n)
+}
+
+// Flush writes what is queued.
+func (w *Writer) Flush() error {
+	if len(w.buf) == 0 {
+		return nil
+	}
+	_, err := w.w.Write(w.buf)
+	w.buf = w.buf[:0]
+	if err != nil {
+		return Lost(err)
+	}
+	return nil
+}

@@ -1,0 +1,100 @@
+// Package session opens authenticated, encrypted sessions over the stack: TLS
+// 1.3 under a shared key, and then a request that names a service.
+package session
+
+import (
+	"crypto/tls"
+	"encoding/json"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/vegas-tcp/vegas/internal/frame"
+	"github.com/vegas-tcp/vegas/stack"
+)
+
+// Port is the inner TCP port of sessions. On 443, Wireshark shows them as TLS.
+const Port = 443
+
+const (
+	// version is that of the request and the services behind it.
+	version = 1
+	// HandshakeTimeout bounds the TLS handshake and the request together.
+	HandshakeTimeout = 20 * time.Second
+)
+
+// Request is what a client wants of a session.
+type Request struct {
+	// Version is the highest that the client speaks. Open sets it.
+	Version int    `json:"version"`
+	Service string `json:"service"`
+	// Controller is what the daemon sends with. Empty leaves that to the daemon.
+	Controller string `json:"controller,omitempty"`
+	// Params belongs to the service.
+	Params json.RawMessage `json:"params,omitempty"`
+}
+
+// FrameType implements frame.Message.
+func (*Request) FrameType() frame.Type { return frame.TypeRequest }
+
+// reply accepts a request, at a version that both ends speak.
+type reply struct {
+	Version int `json:"version"`
+}
+
+func (*reply) FrameType() frame.Type { return frame.TypeReply }
+
+// Transport is the connection under a session: a *stack.Conn.
+type Transport interface {
+	net.Conn
+	Abort() error
+	SetController(spec string) error
+	Stats() stack.Stats
+}
+
+// Conn is an open session.
+type Conn struct {
+	net.Conn  // the TLS connection
+	transport Transport
+	batch     *batcher
+	writing   sync.Mutex
+}
+
+// Write encrypts p and hands it to the stack in as few writes as it can.
+func (c *Conn) Write(p []byte) (int, error) {
+	c.writing.Lock()
+	defer c.writing.Unlock()
+	c.batch.cork()
+	n, err := c.Conn.Write(p)
+	if flushErr := c.batch.uncork(); flushErr != nil {
+		return 0, flushErr
+	}
+	return n, err
+}
+
+// Close ends the session once what was written has been delivered. It sends no
+// TLS close_notify: every service marks its own end, and the alert would draw
+// a reset from a peer that has closed already.
+func (c *Conn) Close() error { return c.transport.Close() }
+
+// Abort ends the session at once, ahead of any queued data, and tells the peer.
+func (c *Conn) Abort() { abort(c.transport) }
+
+// abort ignores the only error, that t was closed already.
+func abort(t Transport) { _ = t.Abort() }
+
+// Stats describes the connection under the session.
+func (c *Conn) Stats() stack.Stats { return c.transport.Stats() }
+
+func newConn(t Transport, secure func(net.Conn, *tls.Config) *tls.Conn, config *tls.Config) (*Conn, error) {
+	if err := t.SetDeadline(time.Now().Add(HandshakeTimeout)); err != nil {
+		return nil, err
+	}
+	batch := &batcher{Conn: t}
+	conn := secure(batch, config)
+	if err := conn.Handshake(); err != nil {
+		return nil, err
+	}
+	batch.readAhead()
+	return &Conn{Conn: conn, transport: t, batch: batch}, nil
+}
