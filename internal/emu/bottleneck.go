@@ -1,0 +1,134 @@
+package emu
+
+import (
+	"time"
+
+	"github.com/vegas-tcp/vegas/stack/clock"
+)
+
+// bottleneck is a queue and the transmitter that empties it.
+type bottleneck struct {
+	waiting discipline
+	red     red
+	backlog int // packets, with the one being sent
+
+	sending    *packet
+	unsent     int           // bytes of it that were left at begun
+	begun, end clock.Instant // of the last transmission; end is Never when idle
+	idleSince  clock.Instant
+	// carry is the fraction of a nanosecond left from the last packet, times
+	// the rate. Without it, a fast link would run faster than asked.
+	carry  int64
+	cursor traceCursor
+}
+
+// wireBytes is what a packet costs at this rate, with tc's overheads.
+func (c *capacity) wireBytes(size int) int64 {
+	n := int64(max(size+c.overhead, 0))
+	if cell := int64(c.cellSize); cell > 0 {
+		n = (n + cell - 1) / cell * max(cell+int64(c.cellOverhead), 0)
+	}
+	return n
+}
+
+// join puts a packet in the bottleneck's queue, if that will have it.
+func (p *Pipe) join(pk *packet) {
+	if p.set.aqm.kind == aqmRED {
+		if last := p.idleSince.Sub(p.begun); p.backlog == 0 && last > 0 {
+			p.red.idle(float64(p.now.Sub(p.idleSince)) / float64(last))
+		}
+		if p.red.signals(p.set, p.backlog, &p.random.red) && !p.mark(pk) {
+			p.drop(pk, AQM)
+			return
+		}
+	}
+	if p.backlog < p.set.buffer() {
+		p.waiting.push(pk)
+		p.setBacklog(p.backlog + 1)
+		p.observe(Enqueued, pk)
+	} else if fq, ok := p.waiting.(*fqCodel); ok {
+		fq.push(pk)
+		p.observe(Enqueued, pk)
+		p.drop(fq.evict(), QueueFull)
+	} else {
+		p.drop(pk, QueueFull)
+	}
+	if p.sending == nil {
+		p.sendNext()
+	}
+}
+
+// signal is how CoDel acts on a packet that it has taken from the queue.
+func (p *Pipe) signal(pk *packet) (dropped bool) {
+	if p.mark(pk) {
+		return false
+	}
+	p.setBacklog(p.backlog - 1)
+	p.drop(pk, AQM)
+	return true
+}
+
+func (p *Pipe) sendNext() {
+	if p.sending = p.waiting.pop(p.now); p.sending == nil {
+		p.end, p.idleSince = clock.Never, p.now
+		return
+	}
+	p.meter.waits.Add(p.now.Sub(p.sending.arrived))
+	p.transmit(len(p.sending.data))
+}
+
+func (p *Pipe) transmit(size int) {
+	p.unsent, p.begun, p.end = size, p.now, p.now
+	if c := &p.set.capacity; c.trace != nil {
+		p.end = p.cursor.send(p.now, size)
+	} else if c.rate > 0 {
+		work := c.wireBytes(size)*8*int64(time.Second) + p.carry
+		p.end, p.carry = p.now.Add(time.Duration(work/c.rate)), work%c.rate
+	}
+}
+
+// finish moves the packet that has been sent to the delay line.
+func (p *Pipe) finish() {
+	pk := p.sending
+	p.setBacklog(p.backlog - 1)
+	p.observe(Dequeued, pk)
+	if delay := p.drawDelay(); p.set.jitter > 0 && p.set.capacity.rate > 0 {
+		// Linux delays first and serialises after, so jitter neither reorders
+		// packets nor brings them closer than the rate allows.
+		pk.due = max(pk.arrived.Add(delay), p.line.lastDue).Add(p.now.Sub(p.begun))
+		pk.due = max(pk.due, p.now.Add(p.leastDelay()))
+	} else {
+		pk.due = max(p.now.Add(delay), p.line.lastDue)
+	}
+	p.line.push(pk)
+	p.sendNext()
+}
+
+// changeCapacity sends the rest of the current packet at the new speed, or
+// one packet on a slow link could hold up a change for hours.
+func (p *Pipe) changeCapacity() {
+	p.carry = 0
+	if t := p.set.capacity.trace; t != nil {
+		p.cursor = traceCursor{stamps: t.stamps, origin: p.now, spareAt: p.now}
+	}
+	if p.sending != nil && p.end > p.now {
+		left := float64(p.end.Sub(p.now)) / float64(p.end.Sub(p.begun))
+		p.transmit(int(float64(p.unsent)*left + 0.5))
+	}
+}
+
+// changeDiscipline moves the waiting packets to a new queue.
+func (p *Pipe) changeDiscipline() {
+	packets := p.waiting.drain()
+	switch aqm := p.set.aqm; aqm.kind {
+	case aqmCoDel:
+		p.waiting = &codel{shared: newCodelShared(aqm, p.signal)}
+	case aqmFQCoDel:
+		p.waiting = newFQCodel(newCodelShared(aqm, p.signal), p.random.flowSalt)
+	default:
+		p.waiting, p.red = &fifo{}, red{}
+	}
+	for pk := packets.pop(); pk != nil; pk = packets.pop() {
+		p.waiting.push(pk)
+	}
+}

@@ -1,0 +1,150 @@
+package emu
+
+import (
+	"math"
+	"time"
+
+	"github.com/vegas-tcp/vegas/stack/clock"
+)
+
+// Cause is why a packet was dropped.
+type Cause uint8
+
+// The causes of a drop. All but Overload are properties of the path.
+const (
+	Loss      Cause = iota // the loss model
+	Listed                 // the drop list
+	TooBig                 // larger than mtu, or than IP allows
+	OverLimit              // limit was reached
+	QueueFull              // the bottleneck's buffer was full
+	AQM                    // RED or CoDel
+	Overload               // MemoryLimit was reached: this host's fault
+	causes
+)
+
+func (c Cause) String() string {
+	return [causes]string{"loss", "drop", "mtu", "limit", "queue", "aqm", "overload"}[c]
+}
+
+// Drops counts dropped packets by Cause.
+type Drops [causes]int64
+
+// Path is the number that the emulated path dropped: all but Overload.
+func (d Drops) Path() (n int64) {
+	for _, count := range d[:Overload] {
+		n += count
+	}
+	return n
+}
+
+// Traffic counts wire-sized packets and their IP bytes.
+type Traffic struct{ Packets, Bytes int64 }
+
+// Stats covers the time from NewPipe or ResetStats to the latest instant that
+// the pipe was given.
+type Stats struct {
+	Elapsed time.Duration
+	In, Out Traffic
+	Drops   Drops
+
+	Marked, Corrupted, Duplicated, Reordered int64
+
+	// Busy is how long the bottleneck had a packet to send.
+	Busy time.Duration
+	// The bottleneck's length in packets, with the one being sent. QueueMean
+	// is weighted by time, and QueueMin ignores lengths that lasted no time.
+	QueueMin, QueueMax int
+	QueueMean          float64
+	// QueueDelay is how long packets waited before their transmission began.
+	QueueDelay Summary
+}
+
+// meter gathers Stats.
+type meter struct {
+	Stats
+	since, until clock.Instant
+	changed      clock.Instant // when the backlog last did
+	area         float64       // packets × nanoseconds
+	waits        Histogram
+}
+
+func newMeter(now clock.Instant, backlog int) meter {
+	return meter{Stats: Stats{QueueMin: math.MaxInt, QueueMax: backlog}, since: now, until: now, changed: now}
+}
+
+// hold accounts for a backlog that has lasted until now.
+func (m *meter) hold(backlog int, now clock.Instant) {
+	if d := now.Sub(m.changed); d > 0 {
+		m.changed = now
+		m.area += float64(backlog) * float64(d)
+		m.QueueMin = min(m.QueueMin, backlog)
+		if backlog > 0 {
+			m.Busy += d
+		}
+	}
+}
+
+func (p *Pipe) setBacklog(n int) {
+	p.meter.hold(p.backlog, p.now)
+	p.backlog, p.meter.QueueMax = n, max(p.meter.QueueMax, n)
+}
+
+// Stats returns the pipe's figures.
+func (p *Pipe) Stats() Stats {
+	m := p.meter
+	m.hold(p.backlog, max(m.until, p.now))
+	m.Elapsed = m.changed.Sub(m.since)
+	m.QueueDelay = m.waits.Summary()
+	if m.Elapsed > 0 {
+		m.QueueMean = m.area / float64(m.Elapsed)
+	} else {
+		m.QueueMin, m.QueueMean = p.backlog, float64(p.backlog)
+	}
+	return m.Stats
+}
+
+// ResetStats starts the figures again at now, for leaving out a warm-up.
+func (p *Pipe) ResetStats(now clock.Instant) {
+	p.moveTo(now)
+	p.meter = newMeter(p.now, p.backlog)
+}
+
+// EventKind is what happened to a packet.
+type EventKind uint8
+
+// The kinds of Event.
+const (
+	Enqueued EventKind = iota // joined the bottleneck's queue
+	Dequeued                  // left the bottleneck, fully sent
+	Dropped
+	Marked
+)
+
+// Event is one step in a packet's way through a pipe.
+type Event struct {
+	// At is when it happened, which may be before the call that reports it.
+	At    clock.Instant
+	Kind  EventKind
+	Cause Cause // if Dropped
+	// Queue is the bottleneck's length afterwards.
+	Queue int
+	// Data is lent for the call. It is nil for a packet that could not be stored.
+	Data []byte
+}
+
+// Observe has f called for every event, in order of time, or stops that if f
+// is nil. f must not call the pipe.
+func (p *Pipe) Observe(f func(Event)) { p.observer = f }
+
+func (p *Pipe) observe(kind EventKind, pk *packet) {
+	if p.observer != nil {
+		p.observer(Event{At: p.now, Kind: kind, Queue: p.backlog, Data: pk.data})
+	}
+}
+
+func (p *Pipe) report(data []byte, cause Cause) {
+	p.meter.Drops[cause]++
+	if p.observer != nil {
+		p.observer(Event{At: p.now, Kind: Dropped, Cause: cause, Queue: p.backlog, Data: data})
+	}
+}

@@ -1,0 +1,220 @@
+package netem
+
+import (
+	"context"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/vegas-tcp/vegas/internal/emu"
+	"github.com/vegas-tcp/vegas/stack/clock"
+	"github.com/vegas-tcp/vegas/stack/link"
+)
+
+// maxRest bounds the pause between two batches. A pause makes a fast link
+// leave in batches instead of waking the timer for each packet.
+const maxRest = 50 * time.Microsecond
+
+// direction runs one emu.Pipe on a clock.
+//
+// A stack sends while it holds a lock that its Deliver takes. So mu, which
+// every sender needs, is never held during emit, and only forward, whose emit
+// cannot lead back to its caller, ever waits for emitting.
+type direction struct {
+	clock clock.Clock
+	timer clock.Timer
+	rest  time.Duration
+	emit  func([]link.Packet)
+
+	// emitting keeps calls of emit apart and in order, and guards the batch
+	// that the pipe has lent. It is taken before mu.
+	emitting sync.Mutex
+
+	mu        sync.Mutex
+	pipe      *emu.Pipe
+	untouched bool // the SPEC is empty
+	closed    bool
+	armed     clock.Instant
+	flushed   chan struct{} // closed when the fenced packets have left
+	bypassed  emu.Traffic
+	lateness  emu.Histogram
+}
+
+func newDirection(c clock.Clock, spec emu.Spec, seed uint64, emit func([]link.Packet)) *direction {
+	d := &direction{clock: c, emit: emit, pipe: emu.NewPipe(spec, seed, c.Now()), untouched: spec.IsZero(), armed: clock.Never}
+	d.timer = c.NewTimer(func() { d.release(true) })
+	d.rest = min(d.timer.Granularity(), maxRest)
+	return d
+}
+
+// arm makes the timer fire no later than at.
+func (d *direction) arm(at clock.Instant) {
+	if at < d.armed {
+		d.armed = at
+		d.timer.Set(at)
+	}
+}
+
+// post takes a batch, and leaves all emitting to the timer.
+func (d *direction) post(batch []link.Packet) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if !d.closed {
+		d.enqueue(batch, false)
+		d.arm(d.pipe.Next())
+	}
+}
+
+// forward takes a batch, and emits what is due at once on the caller's
+// goroutine. Calls do not overlap.
+func (d *direction) forward(batch []link.Packet, incoming bool) {
+	d.mu.Lock()
+	switch {
+	case d.closed:
+		d.mu.Unlock()
+	case d.untouched && d.pipe.Len() == 0:
+		d.mu.Unlock()
+		d.bypass(batch)
+	default:
+		now := d.enqueue(batch, incoming)
+		next := d.pipe.Next()
+		if next > now {
+			d.arm(next)
+		}
+		d.mu.Unlock()
+		if next <= now {
+			d.release(false)
+		}
+	}
+}
+
+func (d *direction) enqueue(batch []link.Packet, incoming bool) (now clock.Instant) {
+	now = d.clock.Now()
+	for i := range batch {
+		at := now
+		if arrived := batch[i].Arrived; incoming && arrived != 0 {
+			at = min(arrived, now)
+		}
+		d.pipe.Enqueue(at, &batch[i])
+	}
+	return now
+}
+
+// bypass emits a batch as it is, so that an empty SPEC keeps offloading.
+func (d *direction) bypass(batch []link.Packet) {
+	d.emitting.Lock()
+	defer d.emitting.Unlock()
+	d.mu.Lock()
+	closed := d.closed
+	for i := 0; i < len(batch) && !closed; i++ {
+		count, size := batch[i].Segments()
+		d.bypassed.Packets += int64(count)
+		d.bypassed.Bytes += int64(batch[i].Len() + (count-1)*(size-batch[i].SegmentSize))
+	}
+	d.mu.Unlock()
+	if !closed {
+		d.emit(batch)
+	}
+}
+
+// release emits all that is due, as one batch.
+func (d *direction) release(fired bool) {
+	d.emitting.Lock()
+	defer d.emitting.Unlock()
+	d.mu.Lock()
+	if d.closed {
+		d.mu.Unlock()
+		return
+	}
+	if fired {
+		d.armed = clock.Never
+	}
+	now := d.clock.Now()
+	batch := d.pipe.Dequeue(now)
+	for i := range batch {
+		d.lateness.Add(now.Sub(batch[i].Arrived))
+	}
+	d.arm(max(d.pipe.Next(), now.Add(d.rest)))
+	if d.flushed != nil && d.pipe.Fenced() == 0 {
+		defer close(d.flushed)
+		d.flushed = nil
+	}
+	d.mu.Unlock()
+	if len(batch) > 0 {
+		d.emit(batch)
+	}
+}
+
+func (d *direction) flush(ctx context.Context) error {
+	d.emitting.Lock() // a batch on its way out has not left yet
+	d.mu.Lock()
+	if d.pipe.Fence(); d.pipe.Fenced() > 0 && d.flushed == nil && !d.closed {
+		d.flushed = make(chan struct{})
+	}
+	flushed := d.flushed
+	d.mu.Unlock()
+	d.emitting.Unlock()
+	if flushed != nil {
+		select {
+		case <-flushed:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.closed && d.pipe.Fenced() > 0 {
+		return net.ErrClosed
+	}
+	return nil
+}
+
+func (d *direction) set(spec emu.Spec) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if !d.closed {
+		d.pipe.SetSpec(d.clock.Now(), spec)
+		d.untouched = spec.IsZero()
+		d.arm(d.pipe.Next())
+	}
+}
+
+func (d *direction) stats() Stats {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if !d.closed {
+		d.pipe.Advance(d.clock.Now())
+	}
+	s := d.pipe.Stats()
+	return Stats{
+		Packets:          s.Out.Packets + d.bypassed.Packets,
+		Bytes:            s.Out.Bytes + d.bypassed.Bytes,
+		Drops:            s.Drops.Path(),
+		QueueDelayMean:   s.QueueDelay.Mean,
+		QueueDelayMedian: s.QueueDelay.Median,
+		QueueDelayP95:    s.QueueDelay.P95,
+		Busy:             s.Busy,
+		LatenessP99:      d.lateness.Quantile(0.99),
+		OverloadDrops:    s.Drops[emu.Overload],
+	}
+}
+
+// close waits for a running emit and allows no more. It reports whether the
+// direction was open.
+func (d *direction) close() bool {
+	d.emitting.Lock()
+	defer d.emitting.Unlock()
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.closed {
+		return false
+	}
+	d.closed = true
+	d.timer.Close()
+	d.pipe.Advance(d.clock.Now())
+	if d.flushed != nil {
+		close(d.flushed)
+		d.flushed = nil
+	}
+	return true
+}
