@@ -29,10 +29,15 @@ const redWeight = 0.002
 type red struct {
 	average float64
 	passed  int // packets since the last signal
+	aged    clock.Instant
 }
 
-// idle ages the average as if this many packets had found the queue empty.
-func (r *red) idle(packets float64) { r.average *= math.Pow(1-redWeight, packets) }
+// idle ages the average as if packets had found the queue empty, one for each
+// transmission that the idle time had room for.
+func (r *red) idle(since, now clock.Instant, transmission time.Duration) {
+	r.average *= math.Pow(1-redWeight, float64(now.Sub(max(since, r.aged)))/float64(max(transmission, 1)))
+	r.aged = now
+}
 
 // signals reports whether a packet that finds this backlog is dropped or marked.
 func (r *red) signals(s *settings, backlog int, random *stream) bool {

@@ -34,8 +34,8 @@ func (c *capacity) wireBytes(size int) int64 {
 // join puts a packet in the bottleneck's queue, if that will have it.
 func (p *Pipe) join(pk *packet) {
 	if p.set.aqm.kind == aqmRED {
-		if last := p.idleSince.Sub(p.begun); p.backlog == 0 && last > 0 {
-			p.red.idle(float64(p.now.Sub(p.idleSince)) / float64(last))
+		if p.backlog == 0 {
+			p.red.idle(p.idleSince, p.now, p.idleSince.Sub(p.begun))
 		}
 		if p.red.signals(p.set, p.backlog, &p.random.red) && !p.mark(pk) {
 			p.drop(pk, AQM)
@@ -126,7 +126,7 @@ func (p *Pipe) changeDiscipline() {
 	case aqmFQCoDel:
 		p.waiting = newFQCodel(newCodelShared(aqm, p.signal), p.random.flowSalt)
 	default:
-		p.waiting, p.red = &fifo{}, red{}
+		p.waiting, p.red = &fifo{}, red{aged: p.now}
 	}
 	for pk := packets.pop(); pk != nil; pk = packets.pop() {
 		p.waiting.push(pk)
