@@ -106,6 +106,7 @@ func FuzzSpec(f *testing.F) {
 		f.Add(text)
 	}
 	f.Add("rate 1bit 10000 1 10000 delay 3600s 3600s slot 3600s aqm codel interval 1us at 24000h rate 1000tbit")
+	f.Add("rate 1bit 10000 1 10000")
 	readFile := func(string, int64) (string, error) { return "0\n3\n3\n7\n", nil }
 	f.Fuzz(func(t *testing.T, text string) {
 		spec, err := parse(text, readFile)
@@ -119,6 +120,10 @@ func FuzzSpec(f *testing.F) {
 			t.Fatalf("%q became %q, then %q, %v", text, spec, again, err)
 		}
 		r := &rig{Pipe: NewPipe(spec, 1, epoch), t: t, packet: tcpPacket(1250, 1, wire.ECT0)}
-		r.send(0, 40, 0).send(ms, 40, 70*ms).finish()
+		// The slowest links take longer than the clock can count, so lift the SPEC in the end.
+		end := epoch.Add(2 * maxTime)
+		r.send(0, 40, 0).send(ms, 40, 70*ms).runUntil(end)
+		r.SetSpec(end, Spec{})
+		r.finish()
 	})
 }
