@@ -1,0 +1,89 @@
+package tun
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"os"
+
+	"github.com/songgao/water"
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+)
+
+const (
+	clonePath = "/dev/net/tun"
+	// queueLen lets the kernel's sender run ahead of us for a few milliseconds without loss.
+	queueLen = 4096
+)
+
+func (d *Device) create(c Config) error {
+	if _, err := netlink.LinkByName(c.Name); c.Name != "" && err == nil {
+		return fmt.Errorf("the name %s is in use: choose another", c.Name)
+	}
+	var file *os.File
+	var err error
+	if !c.NoOffload {
+		file, d.name, err = openOffloaded(c.Name)
+		if d.offload = err == nil; errors.Is(err, os.ErrPermission) || errors.Is(err, os.ErrNotExist) {
+			return err
+		} else if err != nil {
+			d.log.Warn("the kernel refused TUN offload, so the device is a plain one", "error", err)
+		}
+	}
+	if file == nil {
+		if file, d.name, err = openPlain(c.Name); err != nil {
+			return err
+		}
+	}
+	d.file = file
+	return d.useFile(file)
+}
+
+func openPlain(name string) (*os.File, string, error) {
+	device, err := water.New(water.Config{DeviceType: water.TUN, PlatformSpecificParams: water.PlatformSpecificParams{Name: name}})
+	if err != nil {
+		return nil, "", err
+	}
+	return device.ReadWriteCloser.(*os.File), device.Name(), nil
+}
+
+// openOffloaded does by hand what water cannot: it asks for virtio headers.
+func openOffloaded(name string) (*os.File, string, error) {
+	request, err := unix.NewIfreq(name)
+	if err != nil {
+		return nil, "", err
+	}
+	fd, err := unix.Open(clonePath, unix.O_RDWR|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, "", &os.PathError{Op: "open", Path: clonePath, Err: err}
+	}
+	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI | unix.IFF_VNET_HDR | unix.IFF_TUN_EXCL)
+	if err = unix.IoctlIfreq(fd, unix.TUNSETIFF, request); err == nil {
+		err = unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, unix.TUN_F_CSUM|unix.TUN_F_TSO4|unix.TUN_F_TSO6|unix.TUN_F_TSO_ECN)
+	}
+	if err != nil {
+		_ = unix.Close(fd)
+		return nil, "", err
+	}
+	// Only now may the poller see it: before TUNSETIFF it polls as an error for good.
+	return os.NewFile(uintptr(fd), clonePath), request.Name(), nil
+}
+
+func (d *Device) configure(addrs []netip.Prefix) error {
+	device, err := netlink.LinkByName(d.name)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(netlink.LinkSetMTU(device, d.mtu), netlink.LinkSetTxQLen(device, queueLen)); err != nil {
+		return err
+	}
+	for _, p := range addrs {
+		addr := &netlink.Addr{IPNet: &net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), p.Addr().BitLen())}, Flags: unix.IFA_F_NODAD}
+		if err := netlink.AddrAdd(device, addr); err != nil {
+			return fmt.Errorf("adding the address %v: %w", p, err)
+		}
+	}
+	return netlink.LinkSetUp(device)
+}

@@ -1,0 +1,60 @@
+//go:build !linux
+
+package udp
+
+import (
+	"errors"
+	"net"
+
+	"github.com/vegas-tcp/vegas/stack/clock"
+	"github.com/vegas-tcp/vegas/stack/link"
+)
+
+// system is the portable socket: a call per datagram, and no control messages.
+type system struct{ datagram []byte }
+
+func (l *Link) configure(bool) error {
+	// These systems refuse a size above their limit, where Linux lowers it.
+	for size := socketBuffer; size >= maxDatagram; size /= 2 {
+		if errors.Join(l.conn.SetReadBuffer(size), l.conn.SetWriteBuffer(size)) == nil {
+			break
+		}
+	}
+	return nil
+}
+
+func (l *Link) receive(r link.Receiver) {
+	buf, batch := make([]byte, maxDatagram), make([]link.Packet, 1)
+	for {
+		n, from, err := l.conn.ReadFromUDPAddrPort(buf)
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if err != nil {
+			continue // an ICMP error, which says too little to act on
+		}
+		batch[0] = link.Packet{Data: buf[:n], Arrived: clock.Real().Now()}
+		if !l.connected {
+			batch[0].Route.Remote = unmap(from)
+		}
+		r.Deliver(batch)
+	}
+}
+
+func (l *Link) send(batch []link.Packet) {
+	for i := range batch {
+		count, _ := batch[i].Segments()
+		for n := range count {
+			l.datagram = batch[i].AppendSegment(l.datagram[:0], n)
+			var err error
+			if l.connected {
+				_, err = l.conn.Write(l.datagram)
+			} else {
+				_, err = l.conn.WriteToUDPAddrPort(l.datagram, batch[i].Route.Remote)
+			}
+			if err != nil {
+				l.drops.Add(1)
+			}
+		}
+	}
+}

@@ -1,0 +1,161 @@
+package udp
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"os"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vegas-tcp/vegas/internal/wire"
+	"github.com/vegas-tcp/vegas/stack/clock"
+	"github.com/vegas-tcp/vegas/stack/link"
+)
+
+// How many messages one call reads. With offload each may hold 64 KiB.
+const (
+	offloadMessages = 8
+	plainMessages   = 64
+	// maxBatch bounds a delivery, however small the datagrams in a joined message are.
+	maxBatch = 1024
+)
+
+type receiver struct {
+	*Link
+	to        link.Receiver
+	headers   []header
+	slots     []slot
+	buffers   []byte
+	batch     []link.Packet
+	overflows uint32
+}
+
+func (r *receiver) buffer(i int) []byte { return r.buffers[i<<16:][:maxDatagram] }
+
+func (r *receiver) prepare(n int) {
+	for i := range n {
+		r.headers[i].point(&r.slots[i], r.buffer(i), unix.SizeofSockaddrInet6, controlSize)
+	}
+}
+
+// wakeReader makes the reader look at the error queue.
+func (l *Link) wakeReader() { _ = l.conn.SetReadDeadline(time.Unix(1, 0)) } // fails only once closed
+
+func (l *Link) receive(to link.Receiver) {
+	size := plainMessages
+	if l.Offload() {
+		size = offloadMessages
+	}
+	r := &receiver{Link: l, to: to, headers: make([]header, size), slots: make([]slot, size), buffers: make([]byte, size<<16)}
+	r.prepare(size)
+	var n int
+	var errno syscall.Errno
+	read := func(fd uintptr) bool {
+		n, errno = mmsg(unix.SYS_RECVMMSG, fd, r.headers, 0)
+		return errno != unix.EAGAIN
+	}
+	for {
+		switch err := l.raw.Read(read); {
+		case err == nil && errno == 0:
+			r.deliver(n)
+			continue
+		case errors.Is(err, net.ErrClosed):
+			return
+		case errors.Is(err, os.ErrDeadlineExceeded):
+			_ = l.conn.SetReadDeadline(time.Time{})
+		case err != nil:
+			// The poller gives up on a socket whose only event is an error, until its next event.
+			time.Sleep(time.Millisecond)
+		}
+		r.deliverErrors()
+	}
+}
+
+func (r *receiver) message(i int) ([]byte, control, link.Route) {
+	h, s := &r.headers[i], &r.slots[i]
+	c := parseControl(s.control[:h.Controllen])
+	var route link.Route
+	if !r.connected {
+		route = link.Route{Remote: s.address(), Local: c.local}
+	}
+	return r.buffer(i)[:h.length], c, route
+}
+
+func (r *receiver) deliver(n int) {
+	// In this order, a pause between the readings makes packets seem later, never too early.
+	wallNow, now := time.Now().UnixNano(), clock.Real().Now()
+	for i := range n {
+		data, c, route := r.message(i)
+		if c.overflows != 0 {
+			r.drops.Add(int64(c.overflows - r.overflows))
+			r.overflows = c.overflows
+		}
+		if c.segmentSize == 0 {
+			c.segmentSize = maxDatagram
+		}
+		for arrived := now.Add(-c.age(wallNow)); len(data) > 0; data = data[min(c.segmentSize, len(data)):] {
+			packet := data[:min(c.segmentSize, len(data))]
+			// RFC 6040 section 4.2: a sender that cannot take a mark must see a loss.
+			if c.ecn == wire.CE && !wire.MarkCE(packet) {
+				continue
+			}
+			if r.batch = append(r.batch, link.Packet{Data: packet, Route: route, Arrived: arrived}); len(r.batch) == maxBatch {
+				r.flush()
+			}
+		}
+	}
+	r.flush()
+	r.prepare(n)
+}
+
+func (r *receiver) flush() {
+	if len(r.batch) > 0 {
+		r.to.Deliver(r.batch)
+		r.batch = r.batch[:0]
+	}
+}
+
+// deliverErrors turns errors about outer datagrams into ICMP errors about the
+// packets inside them, which the stack knows how to check and to act on.
+func (r *receiver) deliverErrors() {
+	for range plainMessages {
+		errno := unix.EBADF
+		_ = r.raw.Control(func(fd uintptr) { _, errno = mmsg(unix.SYS_RECVMMSG, fd, r.headers[:1], unix.MSG_ERRQUEUE) })
+		if errno != 0 {
+			break
+		}
+		quote, c, route := r.message(0)
+		r.addError(quote, c.failure, route)
+		r.prepare(1)
+	}
+	r.flush()
+}
+
+func (r *receiver) addError(quote []byte, failure unix.SockExtendedErr, route link.Route) {
+	m := wire.ICMP{Kind: wire.ICMPKindOf(failure.Origin == unix.SO_EE_ORIGIN_ICMP6, failure.Type, failure.Code), Body: quote}
+	if failure.Origin == unix.SO_EE_ORIGIN_LOCAL {
+		rejected := r.rejected.Load()
+		if rejected == nil || syscall.Errno(failure.Errno) != unix.EMSGSIZE {
+			return
+		}
+		m.Kind, m.Body, route = wire.TooBig, rejected.Data, rejected.Route
+	}
+	var ip wire.IP
+	if _, err := ip.ParseHeader(m.Body); err != nil || m.Kind < wire.TooBig {
+		return // a router may quote too little, and then probing has to find out
+	}
+	if m.Kind == wire.TooBig {
+		m.Value = uint32(max(int(failure.Info)-r.outerLen(route.Remote.Addr()), 0))
+	}
+	r.batch = append(r.batch, link.Packet{Data: m.Append(nil, ip.Dst, ip.Src), Route: route})
+}
+
+func (l *Link) outerLen(remote netip.Addr) int {
+	if remote.Is4() || l.out.toIPv4 {
+		return outer4
+	}
+	return outer6
+}

@@ -1,0 +1,172 @@
+package udp
+
+import (
+	"slices"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/vegas-tcp/vegas/internal/wire"
+	"github.com/vegas-tcp/vegas/stack/link"
+)
+
+const (
+	sendMessages = 64
+	// sendBytes is small enough to stay in the cache between our copy and the kernel's.
+	sendBytes = 256 << 10
+	// The kernel's limits for one offloaded send.
+	maxSegments, maxJoined = 64, maxDatagram - outer6
+	// sendPatience bounds the wait for a full socket, during which the stack stands still.
+	sendPatience = 10 * time.Millisecond
+	// quoteLen covers the headers of any packet of ours.
+	quoteLen = 64
+)
+
+// message is one datagram, or with offload a run of them, all of one size but the last.
+type message struct {
+	start, end, size int
+	route            link.Route
+	ecn              wire.ECN
+}
+
+func (m *message) count() int { return (m.end - m.start + m.size - 1) / m.size }
+
+// takes reports whether next, a single datagram, may go at the end of m.
+func (m *message) takes(next *message) bool {
+	length := m.end - m.start
+	return next.size <= m.size && length%m.size == 0 && length < maxSegments*m.size && length+next.size <= maxJoined &&
+		next.ecn == m.ecn && next.route == m.route
+}
+
+type sender struct {
+	*Link
+	buf      []byte
+	messages []message
+	headers  [sendMessages]header
+	slots    [sendMessages]slot
+	// toIPv4 is the family of a connected socket's peer.
+	toIPv4 bool
+
+	// write makes the system call. It and its arguments live here, so that none is allocated.
+	write   func(fd uintptr) bool
+	pending []header
+	sent    int
+	errno   syscall.Errno
+	waiting bool
+}
+
+func (s *sender) init(l *Link) {
+	s.Link, s.toIPv4 = l, l.LocalAddr().Addr().Is4()
+	s.write = func(fd uintptr) bool {
+		if s.sent, s.errno = mmsg(unix.SYS_SENDMMSG, fd, s.pending, 0); s.errno == unix.EAGAIN && !s.waiting {
+			s.waiting = true
+			_ = s.conn.SetWriteDeadline(time.Now().Add(sendPatience)) // fails only once closed
+		}
+		return s.errno != unix.EAGAIN
+	}
+}
+
+func (l *Link) send(batch []link.Packet) {
+	s, offload := &l.out, l.Offload()
+	for i := range batch {
+		p := &batch[i]
+		count, _ := p.Segments()
+		next := message{route: p.Route, ecn: wire.PacketECN(p.Data)}
+		for n := range count {
+			next.start = len(s.buf)
+			s.buf = p.AppendSegment(s.buf, n)
+			next.end, next.size = len(s.buf), len(s.buf)-next.start
+			if last := len(s.messages) - 1; offload && last >= 0 && next.size > 0 && s.messages[last].takes(&next) {
+				s.messages[last].end = next.end
+			} else if next.size > 0 {
+				s.messages = append(s.messages, next)
+			}
+			if len(s.messages) == sendMessages {
+				s.flush()
+			}
+		}
+		if len(s.buf) >= sendBytes {
+			s.flush()
+		}
+	}
+	s.flush()
+}
+
+func (s *sender) flush() {
+	s.transmit(s.messages)
+	s.buf, s.messages = s.buf[:0], s.messages[:0]
+}
+
+func (s *sender) transmit(messages []message) {
+	for retried := false; len(messages) > 0; {
+		sent, errno := s.call(messages)
+		m := &messages[0]
+		switch {
+		case errno == 0:
+			messages, retried = messages[sent:], false
+			continue
+		case errno == unix.EAGAIN:
+			s.drops.Add(int64(len(messages)))
+			return
+		case errno == unix.ENOBUFS:
+			s.drops.Add(int64(m.count()))
+		case !retried:
+			// The error may be an earlier datagram's, which the kernel reports on the next call.
+			retried = true
+			s.wakeReader()
+			continue
+		case m.count() > 1:
+			s.sendSingly(*m, errno)
+		case errno == unix.EMSGSIZE:
+			s.noteRejected(m)
+		}
+		messages, retried = messages[1:], false
+	}
+}
+
+// sendSingly follows a refused offload. If the same datagrams then go through,
+// the offload was at fault: some devices and drivers cannot do it.
+func (s *sender) sendSingly(joined message, cause syscall.Errno) {
+	one := []message{joined}
+	for m := &one[0]; m.start < joined.end; m.start = m.end {
+		m.end = min(m.start+joined.size, joined.end)
+		switch _, errno := s.call(one); {
+		case errno == unix.EMSGSIZE:
+			s.noteRejected(m)
+		case errno == 0 && m.start == joined.start && (cause == unix.EIO || cause == unix.EINVAL) && s.offload.Swap(false):
+			s.log.Warn("the kernel refused UDP segmentation offload, so it is off from now on", "error", cause)
+		}
+	}
+}
+
+// noteRejected keeps a packet's headers, which the kernel's report of a local error lacks.
+func (s *sender) noteRejected(m *message) {
+	s.rejected.Store(&link.Packet{Data: slices.Clone(s.buf[m.start:min(m.end, m.start+quoteLen)]), Route: m.route})
+	s.wakeReader()
+}
+
+// call makes one sendmmsg call, and returns how many messages went.
+func (s *sender) call(messages []message) (int, syscall.Errno) {
+	for i := range messages {
+		m, slot := &messages[i], &s.slots[i]
+		c, nameLen, toIPv4 := control{ecn: m.ecn, local: m.route.Local}, 0, s.toIPv4
+		if !s.connected {
+			nameLen, toIPv4 = slot.setAddress(m.route.Remote, s.ipv6), m.route.Remote.Addr().Is4()
+		}
+		if m.end-m.start > m.size {
+			c.segmentSize = m.size
+		}
+		s.headers[i].point(slot, s.buf[m.start:m.end], nameLen, len(c.append(slot.control[:0], toIPv4)))
+	}
+	s.pending = s.headers[:len(messages)]
+	err := s.raw.Write(s.write)
+	if s.waiting {
+		s.waiting = false
+		_ = s.conn.SetWriteDeadline(time.Time{})
+	}
+	if err != nil { // closed, or out of patience
+		return 0, unix.EAGAIN
+	}
+	return s.sent, s.errno
+}

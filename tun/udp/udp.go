@@ -1,0 +1,130 @@
+// Package udp is a link that carries each IP packet as one UDP datagram, with
+// nothing added. It needs no privilege. On Linux it moves batches, and uses
+// UDP_SEGMENT and UDP_GRO to move up to 64 KiB as one.
+package udp
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"syscall"
+
+	"github.com/vegas-tcp/vegas/stack/link"
+)
+
+const (
+	// The outer headers, and the path MTUs that they are taken from.
+	outer4, outer6       = 20 + 8, 40 + 8
+	ethernetMTU, safeMTU = 1500, 1280
+
+	maxDatagram = 65535
+	// socketBuffer holds a few milliseconds of the fastest links.
+	socketBuffer = 16 << 20
+)
+
+// Options change how a link works. The zero value is the fastest.
+type Options struct {
+	// NoOffload turns off UDP_SEGMENT and UDP_GRO.
+	NoOffload bool
+	// Logger hears of fallbacks and of limits that cost speed. Nil is silent.
+	Logger *slog.Logger
+}
+
+// Link is a link.Link over one UDP socket.
+type Link struct {
+	conn *net.UDPConn
+	log  *slog.Logger
+	mtu  int
+	// connected says that there is one peer, so packets need no Route.
+	connected bool
+
+	offload atomic.Bool
+	drops   atomic.Int64
+	reader  sync.WaitGroup
+	system
+}
+
+// Listen opens a link that serves any number of peers at "HOST:PORT". Without a
+// host it takes IPv4 and IPv6 at every address.
+func Listen(address string, o Options) (*Link, error) {
+	local, err := net.ResolveUDPAddr("udp", address)
+	if err != nil {
+		return nil, fmt.Errorf("cannot listen at %s: %w", address, err)
+	}
+	network := "udp"
+	if local.IP.To4() != nil {
+		network = "udp4" // or 0.0.0.0 would take IPv6 too
+	}
+	conn, err := net.ListenUDP(network, local)
+	switch {
+	case errors.Is(err, syscall.EADDRINUSE):
+		return nil, fmt.Errorf("%w: stop the program that has the port, or choose another", err)
+	case errors.Is(err, syscall.EACCES):
+		return nil, fmt.Errorf("%w: a port below 1024 needs CAP_NET_BIND_SERVICE", err)
+	case err != nil:
+		return nil, err
+	}
+	return newLink(conn, false, o)
+}
+
+// Dial opens a link whose only peer is at "HOST:PORT".
+func Dial(address string, o Options) (*Link, error) {
+	remote, err := net.ResolveUDPAddr("udp", address)
+	if err != nil {
+		return nil, fmt.Errorf("cannot reach %s: %w", address, err)
+	}
+	conn, err := net.DialUDP("udp", nil, remote)
+	if err != nil {
+		return nil, err
+	}
+	return newLink(conn, true, o)
+}
+
+func newLink(conn *net.UDPConn, connected bool, o Options) (*Link, error) {
+	l := &Link{conn: conn, connected: connected, log: o.Logger, mtu: ethernetMTU - outer6}
+	if l.log == nil {
+		l.log = slog.New(slog.DiscardHandler)
+	}
+	if l.LocalAddr().Addr().Is4() {
+		l.mtu = ethernetMTU - outer4
+	}
+	if err := l.configure(!o.NoOffload); err != nil {
+		return nil, errors.Join(fmt.Errorf("setting up the UDP socket: %w", err), conn.Close())
+	}
+	return l, nil
+}
+
+// LocalAddr is the socket's own address.
+func (l *Link) LocalAddr() netip.AddrPort {
+	return unmap(l.conn.LocalAddr().(*net.UDPAddr).AddrPort())
+}
+
+func unmap(a netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(a.Addr().Unmap(), a.Port()) }
+
+// Offload reports whether sends are offloaded. That ends if the kernel refuses one.
+func (l *Link) Offload() bool { return l.offload.Load() }
+
+// Drops counts what this host dropped because a socket buffer was full.
+func (l *Link) Drops() int64 { return l.drops.Load() }
+
+// Info gives the MTU that an Ethernet path leaves.
+func (l *Link) Info() link.Info {
+	return link.Info{MTU: l.mtu, SafeMTU: safeMTU - outer6, Encapsulated: true}
+}
+
+// Start begins delivery to r.
+func (l *Link) Start(r link.Receiver) { l.reader.Go(func() { l.receive(r) }) }
+
+// Send transmits a batch.
+func (l *Link) Send(batch []link.Packet) { l.send(batch) }
+
+// Close closes the socket and waits for delivery to end.
+func (l *Link) Close() error {
+	err := l.conn.Close()
+	l.reader.Wait()
+	return err
+}
