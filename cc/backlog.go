@@ -7,7 +7,10 @@ import (
 
 // round is what Vegas learns from one round trip.
 type round struct {
-	// actual is the sending rate.
+	// rtt is the round's RTT, or zero if it had no sample.
+	rtt time.Duration
+	// sent is how many bytes went out, and actual their rate.
+	sent   float64
 	actual Rate
 	// diff is (Expected - Actual) × BaseRTT, to the nearest segment: the
 	// connection's own backlog at the bottleneck.
@@ -84,5 +87,5 @@ func (m *backlogMeter) endRound(a Ack, slowStart bool) round {
 	diff := func(rtt time.Duration) float64 {
 		return max(0, math.Round((Per(sent, rtt).Bytes(rtt-m.baseRTT)-own)/float64(a.MSS)))
 	}
-	return round{actual: Per(sent, rtt), diff: diff(rtt), lastDiff: diff(samples.last)}
+	return round{rtt: rtt, sent: sent, actual: Per(sent, rtt), diff: diff(rtt), lastDiff: diff(samples.last)}
 }

@@ -38,6 +38,15 @@ type Controller interface {
 	PacingRate() Rate
 }
 
+// Timed is a Controller that also acts between events.
+type Timed interface {
+	Controller
+	// NextTick is when to call OnTick, on the scale of Flow.Now, if at all.
+	NextTick() (at time.Duration, ok bool)
+	// OnTick may come as much as Config.Tick late.
+	OnTick(Flow)
+}
+
 // Flow is the state of the connection after an event.
 type Flow struct {
 	// Now counts from an arbitrary origin.

@@ -15,7 +15,7 @@ var vegasParams = []Param{
 }
 
 func init() {
-	Register(Algorithm{
+	registerWindowed(Algorithm{
 		Name:   "vegas",
 		Doc:    "Holds a backlog of alpha to beta segments at the bottleneck (Brakmo and Peterson)",
 		Params: vegasParams,
@@ -101,6 +101,7 @@ func (v *vegas) startRound(r round) {
 		cut = max(cut, min(v.cwnd/2, (r.lastDiff-v.alpha)*v.mss))
 	}
 	v.shrink(cut)
+	v.growing = false
 }
 
 // avoid is III-B.
@@ -109,13 +110,6 @@ func (v *vegas) avoid(diff float64) {
 	if diff > v.beta {
 		v.shrink(v.mss)
 	}
-}
-
-// shrink takes ssthresh along, or the lower window would start slow start again.
-func (v *vegas) shrink(bytes float64) {
-	v.cwnd = max(v.cwnd-bytes, 2*v.mss)
-	v.ssthresh = min(v.ssthresh, v.cwnd)
-	v.growing = false
 }
 
 func (v *vegas) grow(a Ack) {

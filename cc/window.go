@@ -26,6 +26,8 @@ func newWindow(c Config) window {
 	return window{cwnd: float64(c.Window), ssthresh: math.Inf(1), initial: float64(c.InitialWindow), mss: float64(c.MSS), srtt: c.SRTT}
 }
 
+func (w *window) shared() *window { return w }
+
 func (w *window) observe(f Flow) { w.mss, w.srtt = float64(f.MSS), f.SRTT }
 
 func (w *window) slowStart() bool { return w.cwnd < w.ssthresh }
@@ -68,6 +70,12 @@ func (w *window) cutTo(bytes float64) {
 	w.priorCwnd, w.priorSsthresh = w.cwnd, w.ssthresh
 	w.ssthresh = max(bytes, 2*w.mss)
 	w.cwnd = w.ssthresh
+}
+
+// shrink takes ssthresh along, or the lower window would start slow start again.
+func (w *window) shrink(bytes float64) {
+	w.cwnd = max(w.cwnd-bytes, 2*w.mss)
+	w.ssthresh = min(w.ssthresh, w.cwnd)
 }
 
 // restart answers a timeout. Repeats leave ssthresh alone (RFC 5681 section 3.1).

@@ -67,7 +67,7 @@ func (c *Conn) processAck(now clock.Instant, seg *Incoming, start, acked offset)
 	if a.advance > 0 {
 		c.advance(now, a)
 	}
-	if c.useSACK {
+	if c.useSACK && (c.useCompactSACK || !seg.Compact) {
 		c.processSACK(seg, a)
 	}
 	c.board.deliveredEnd = max(c.board.deliveredEnd, a.highest)

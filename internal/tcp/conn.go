@@ -53,11 +53,13 @@ type Conn struct {
 	sndBuf         buffer
 	// shortEnd is the end of the latest short segment, for Nagle's rule.
 	shortEnd offset
-	// writerWaits says that the application has more than the buffer took.
-	writerWaits bool
+	// writerWaits says that the application has more than the buffer took,
+	// and writerTold that it has heard of room since.
+	writerWaits, writerTold bool
 
 	spec      *cc.Spec
 	control   cc.Controller
+	timed     cc.Timed // control again, if it is one
 	board     scoreboard
 	detector  detector
 	recovery  recovery
@@ -81,6 +83,7 @@ type Conn struct {
 // features are the options that both ends agreed on.
 type features struct {
 	useSACK, useTimestamps, useScaling, useECN bool
+	useCompactSACK                             bool
 	sndScale, rcvScale                         uint8
 }
 
@@ -90,7 +93,7 @@ func (c *Conn) init(now clock.Instant, env *Env, p Params, state State) {
 		env: env, sink: p.Sink, state: state, iss: p.ISS, spec: p.Controller,
 		features: features{
 			useSACK: profile.SACK, useTimestamps: profile.Timestamps,
-			useScaling: profile.WindowScale, useECN: profile.ECN,
+			useScaling: profile.WindowScale, useECN: profile.ECN, useCompactSACK: profile.SACK && profile.CompactSACK,
 		},
 		sndNxt: 1, sndMax: 1, sndEnd: 1, sndFin: noOffset,
 		keepAlive: p.KeepAlive, userTimeout: DefaultUserTimeout,
@@ -134,7 +137,7 @@ func (c *Conn) Write(now clock.Instant, p []byte) (int, error) {
 	fits := min(len(p), max(space, 0))
 	n := c.sndBuf.write(&c.env.Memory, c.sndEnd, p[:fits], false)
 	c.sndEnd += offset(n)
-	c.writerWaits = n < len(p)
+	c.writerWaits, c.writerTold = n < len(p), false
 	if n < fits {
 		// Other connections hold the memory, and will not tell us when they free it.
 		c.timers.retryWrite = now.Add(20 * time.Millisecond)
@@ -158,10 +161,11 @@ func (c *Conn) sendSpace() (space, worthWaking int) {
 }
 
 func (c *Conn) wakeWriter() {
-	if !c.writerWaits || c.timers.retryWrite != clock.Never {
+	if !c.writerWaits || c.writerTold || c.timers.retryWrite != clock.Never {
 		return
 	}
 	if space, worthWaking := c.sendSpace(); space >= worthWaking {
+		c.writerTold = true
 		c.events |= Writable
 	}
 }
@@ -243,7 +247,7 @@ func (c *Conn) shed() {
 	c.events |= Readable | Writable | StateChanged
 	c.sndBuf.reset(&c.env.Memory, c.sndEnd)
 	c.sndBuf.pages.Trim()
-	c.board, c.recovery, c.rcv.gaps = scoreboard{}, recovery{}, nil
+	c.board, c.recovery, c.rcv.gaps = scoreboard{}, recovery{name: c.recovery.name}, nil
 	c.timers.stopAll()
 	if c.rcv.unread() == 0 {
 		c.rcv.discard(&c.env.Memory)
@@ -284,6 +288,7 @@ func (c *Conn) startController(window int) {
 		config.Burst = max(burstTime, c.env.Tick)
 	}
 	c.control = c.spec.New(config)
+	c.timed, _ = c.control.(cc.Timed)
 	traits := cc.TraitsOf(c.control)
 	c.recovery.proportional = c.env.Profile.PRR && !traits.ExactWindow
 	c.recovery.undo.armed = false

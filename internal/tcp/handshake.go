@@ -50,6 +50,7 @@ func (c *Conn) Resume(now clock.Instant, env *Env, p Params, syn *wire.TCP) {
 func (c *Conn) negotiate(now clock.Instant, syn *wire.TCP) {
 	c.irs = syn.Seq
 	c.useSACK = c.useSACK && syn.SACKPermitted
+	c.useCompactSACK = c.useCompactSACK && c.useSACK && syn.CompactPermitted
 	c.useTimestamps = c.useTimestamps && syn.HasTimestamps
 	c.stamps.recent, c.stamps.recentAt = syn.TSVal, now
 	if c.useScaling = c.useScaling && syn.HasWindowScale; c.useScaling {
@@ -81,7 +82,7 @@ func (c *Conn) sendSyn(now clock.Instant) {
 
 	out := c.blank()
 	out.Seq, out.Flags, out.Window = c.iss, wire.SYN, c.synWindow()
-	out.MSS, out.SACKPermitted = c.advertisedMSS(), c.useSACK
+	out.MSS, out.SACKPermitted, out.CompactPermitted = c.advertisedMSS(), c.useSACK, c.useCompactSACK
 	out.HasWindowScale, out.WindowScale = c.useScaling, c.rcvScale
 	out.HasTimestamps, out.TSVal = c.useTimestamps, c.stamps.at(now)
 	switch {

@@ -201,9 +201,13 @@ func (c *Conn) resend(now clock.Instant, id segmentID, limit int) int {
 		c.stamp(now, s)
 		c.detector.onResend(id, s.serial)
 		burst.end = s.end()
-		id++
-		// Only behind a full segment do the cuts on the wire fall where they did before.
-		if int(s.size) != c.path.mss || id == b.tail() || !b.at(id).is(lost) || burst.size()+int(b.at(id).size) > limit {
+		if id++; id == b.tail() || !b.at(id).is(lost) {
+			break
+		}
+		// Short segments share a packet. Others join only where a cut on the wire
+		// falls between them, so that each is still SACKed or lost as a whole.
+		joined := burst.size() + int(b.at(id).size)
+		if joined > c.path.mss && (joined > limit || burst.size()%c.path.mss != 0) {
 			break
 		}
 	}

@@ -34,7 +34,9 @@ type Profile struct {
 	// the controller's choice.
 	Recovery string
 
-	SACK, Timestamps, WindowScale, ECN    bool
+	SACK, Timestamps, WindowScale, ECN bool
+	// CompactSACK offers Srijith's shorter encoding of SACK blocks.
+	CompactSACK                           bool
 	Pacing, PRR, LimitedTransmit          bool
 	TailProbe, Undo, MTUProbes, Impatient bool
 }
@@ -55,8 +57,10 @@ func BSD() Profile {
 }
 
 // ParseProfile reads "[modern|bsd][,knob=value...]".
-func ParseProfile(spec string) (Profile, error) {
-	p := Modern()
+func ParseProfile(spec string) (Profile, error) { return Modern().With(spec) }
+
+// With is ParseProfile, but a spec without a name only changes p's knobs.
+func (p Profile) With(spec string) (Profile, error) {
 	if strings.TrimSpace(spec) == "" {
 		return p, nil
 	}
@@ -70,12 +74,17 @@ func ParseProfile(spec string) (Profile, error) {
 			}
 		case key == "bsd":
 			p = BSD()
-		case key != "modern":
+		case key == "modern":
+			p = Modern()
+		default:
 			return p, fmt.Errorf("unknown profile %q: choose modern or bsd, then any knobs, as in modern,sack=off", key)
 		}
 	}
 	return p, nil
 }
+
+// IsKnob reports whether Set knows the key.
+func IsKnob(key string) bool { return new(Profile).knobs()[key] != nil }
 
 // Set changes one knob.
 func (p *Profile) Set(key, value string) error {
@@ -105,6 +114,7 @@ func (p *Profile) knobs() map[string]knob {
 		"window":           sizeKnob(&p.Window, 1024, MaxWindow),
 		"recovery":         choiceKnob(&p.Recovery, append(slices.Sorted(maps.Keys(detectors)), autoRecovery)),
 		"sack":             switchKnob(&p.SACK),
+		"compact-sack":     switchKnob(&p.CompactSACK),
 		"timestamps":       switchKnob(&p.Timestamps),
 		"wscale":           switchKnob(&p.WindowScale),
 		"ecn":              switchKnob(&p.ECN),

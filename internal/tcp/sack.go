@@ -30,12 +30,9 @@ func (r *receiver) noteRecent(at offset) {
 // addSACK fills the option space that is left with SACK blocks.
 func (c *Conn) addSACK(out *Outgoing) {
 	r := &c.rcv
-	room := uint8((wire.MaxOptionsLen - out.Size() - 4) / 8)
-	add := func(s span) {
-		if out.NumSACK < room {
-			out.SACK[out.NumSACK] = wire.Block{Start: c.irs + wire.Seq(s.start), End: c.irs + wire.Seq(s.end)}
-			out.NumSACK++
-		}
+	out.Compact = c.useCompactSACK
+	add := func(s span) bool {
+		return out.AddSACK(wire.Block{Start: c.irs + wire.Seq(s.start), End: c.irs + wire.Seq(s.end)})
 	}
 	if r.duplicate.size() > 0 {
 		add(r.duplicate)
@@ -44,8 +41,9 @@ func (c *Conn) addSACK(out *Outgoing) {
 	reported := false
 	for _, at := range r.recent {
 		if at >= r.next && len(r.gaps) > 0 {
-			add(r.gaps[r.gaps.search(at+1)])
-			reported = true
+			if reported = true; !add(r.gaps[r.gaps.search(at+1)]) {
+				break
+			}
 		}
 	}
 	if !reported && len(r.gaps) > 0 {

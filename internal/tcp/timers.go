@@ -29,6 +29,7 @@ type timers struct {
 	// last gave what we were waiting for, or when we began to wait.
 	heardAt, progressAt          clock.Instant
 	keepAliveSent, nextChallenge clock.Instant
+	controllerTicked             clock.Instant
 	// These count firings that nothing has answered.
 	timeouts, keepAliveProbes int32
 	persists                  uint8
@@ -54,7 +55,7 @@ func (c *Conn) Deadline() clock.Instant {
 		return t.linger
 	}
 	return min(t.retransmit, t.tailProbe, t.detector, t.persist, t.delayedAck, t.pace, t.retryWrite, t.linger,
-		c.giveUpAt(), c.keepAliveAt(), c.trimAt())
+		c.giveUpAt(), c.keepAliveAt(), c.trimAt(), c.controllerAt())
 }
 
 // Tick runs the timers that are due. Flush follows it.
@@ -93,6 +94,10 @@ func (c *Conn) Tick(now clock.Instant) {
 	}
 	if expired(&t.persist) {
 		c.onPersistTimeout(now)
+	}
+	if c.controllerAt() <= now {
+		t.controllerTicked = now
+		c.timed.OnTick(c.flow(now))
 	}
 	if expired(&t.delayedAck) {
 		c.rcv.ackDue = true
@@ -168,6 +173,16 @@ func (c *Conn) keepAliveAt() clock.Instant {
 		return t.keepAliveSent.Add(min(c.keepAlive, max(c.userTimeout/8, challengeInterval)))
 	}
 	return max(t.heardAt, t.keepAliveSent).Add(c.keepAlive)
+}
+
+func (c *Conn) controllerAt() clock.Instant {
+	if c.timed != nil {
+		if at, ok := c.timed.NextTick(); ok {
+			// A controller that keeps asking for the past must not make us spin.
+			return max(clock.Instant(at), c.timers.controllerTicked.Add(time.Microsecond))
+		}
+	}
+	return clock.Never
 }
 
 func (c *Conn) trimAt() clock.Instant {

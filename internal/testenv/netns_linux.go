@@ -59,10 +59,10 @@ func (ns *Namespace) Run(args ...string) string {
 // gives each end an address in CIDR form.
 func (ns *Namespace) Join(peer *Namespace, device, addr, peerAddr string) {
 	ns.t.Helper()
-	ns.Run("ip", "link", "add", device, "type", "veth", "peer", "name", device, "netns", peer.name)
+	ns.Run("ip", "link", "add", "name", device, "type", "veth", "peer", "name", device, "netns", peer.name)
 	for end, cidr := range map[*Namespace]string{ns: addr, peer: peerAddr} {
 		end.Run("ip", "addr", "add", cidr, "dev", device, "nodad")
-		end.Run("ip", "link", "set", device, "up")
+		end.Run("ip", "link", "set", "dev", device, "up")
 	}
 }
 

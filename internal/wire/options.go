@@ -8,6 +8,7 @@ const (
 	optSACKPermitted = 4
 	optSACK          = 5
 	optTimestamps    = 8
+	optExperiment    = 254
 )
 
 // Space that options take, with their padding.
@@ -16,8 +17,9 @@ const (
 	TimestampsLen = 12
 )
 
-// MaxSACKBlocks is the most blocks that one segment can report.
-const MaxSACKBlocks = 4
+// MaxSACKBlocks is the most blocks that one segment reports. RFC 2018's
+// encoding has room for four.
+const MaxSACKBlocks = 10
 
 // Block is a SACK block: the sequence numbers from Start up to End.
 type Block struct{ Start, End Seq }
@@ -28,10 +30,12 @@ type Options struct {
 	HasWindowScale bool
 	WindowScale    uint8
 	SACKPermitted  bool
-	HasTimestamps  bool
-	NumSACK        uint8
-	TSVal, TSEcr   uint32
-	SACK           [MaxSACKBlocks]Block
+	// CompactPermitted offers compact SACK, and Compact says that the blocks use it.
+	CompactPermitted, Compact bool
+	HasTimestamps             bool
+	NumSACK                   uint8
+	TSVal, TSEcr              uint32
+	SACK                      [MaxSACKBlocks]Block
 }
 
 // parse skips unknown and wrongly sized options, and stops at a length that
@@ -53,7 +57,7 @@ func (o *Options) parse(b []byte) {
 		case kind == optTimestamps && len(body) == 8:
 			o.HasTimestamps, o.TSVal, o.TSEcr = true, be.Uint32(body), be.Uint32(body[4:])
 		case kind == optSACK && len(body)%8 == 0:
-			for o.NumSACK = 0; len(body) > 0; body = body[8:] {
+			for o.NumSACK, o.Compact = 0, false; len(body) > 0; body = body[8:] {
 				o.SACK[o.NumSACK] = Block{Seq(be.Uint32(body)), Seq(be.Uint32(body[4:]))}
 				o.NumSACK++
 			}
@@ -63,6 +67,8 @@ func (o *Options) parse(b []byte) {
 			o.HasWindowScale, o.WindowScale = true, body[0]
 		case kind == optSACKPermitted && len(body) == 0:
 			o.SACKPermitted = true
+		case kind == optExperiment && len(body) >= 2 && be.Uint16(body) == compactID:
+			o.parseCompact(body[2:])
 		}
 	}
 }
@@ -82,10 +88,31 @@ func (o *Options) Size() int {
 	} else if o.SACKPermitted {
 		n += 4
 	}
-	if o.NumSACK > 0 {
+	if o.CompactPermitted {
+		n += 4
+	}
+	switch {
+	case o.NumSACK == 0:
+	case o.Compact:
+		n += (o.compactLen() + 3) &^ 3
+	default:
 		n += 4 + 8*int(o.NumSACK)
 	}
 	return n
+}
+
+// AddSACK adds a block, or reports false if there is no room for it.
+func (o *Options) AddSACK(b Block) bool {
+	if o.NumSACK == MaxSACKBlocks {
+		return false
+	}
+	o.SACK[o.NumSACK] = b
+	if o.NumSACK++; o.Size() > MaxOptionsLen {
+		o.NumSACK--
+		o.SACK[o.NumSACK] = Block{}
+		return false
+	}
+	return true
 }
 
 func (o *Options) append(b []byte) []byte {
@@ -106,7 +133,14 @@ func (o *Options) append(b []byte) []byte {
 	if o.HasWindowScale {
 		b = append(b, optNOP, optWindowScale, 3, o.WindowScale)
 	}
-	if o.NumSACK > 0 {
+	if o.CompactPermitted {
+		b = be.AppendUint16(append(b, optExperiment, 4), compactID)
+	}
+	switch {
+	case o.NumSACK == 0:
+	case o.Compact:
+		b = o.appendCompact(b)
+	default:
 		b = append(b, optNOP, optNOP, optSACK, 2+8*o.NumSACK)
 		for _, block := range o.SACK[:o.NumSACK] {
 			b = be.AppendUint32(be.AppendUint32(b, uint32(block.Start)), uint32(block.End))
