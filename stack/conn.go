@@ -205,6 +205,13 @@ func (c *Conn) SetNoDelay(noDelay bool) error {
 	return c.do("set", func() { c.endpoint.SetNoDelay(noDelay) })
 }
 
+// SetCork(true) gathers writes into bursts of about 64 KiB, as Linux's TCP_CORK
+// does, so that many middling writes still get offload. What is left goes when
+// it is turned off, or at the latest after a retransmission timeout.
+func (c *Conn) SetCork(cork bool) error {
+	return c.do("set", func() { c.endpoint.SetCork(cork) })
+}
+
 // SetKeepAlive probes a peer that has been silent for so long. Zero turns that
 // off, which is the default except over an encapsulated link, where it is 15 s.
 func (c *Conn) SetKeepAlive(interval time.Duration) error {

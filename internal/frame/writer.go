@@ -7,8 +7,7 @@ import (
 	"slices"
 )
 
-// batchSize is fifteen full TLS records: the most that, once encrypted, fits
-// in one 256 KiB write to the stack.
+// batchSize is fifteen full TLS records, which is just under four offloaded bursts.
 const batchSize = 15 * 16 << 10
 
 // MaxChunk is the most data that a Writer puts in one frame.

@@ -202,6 +202,12 @@ func (e *Endpoint) SetNoDelay(noDelay bool) {
 	e.changed()
 }
 
+// SetCork holds new data back, while it is on, until there is enough for a large burst.
+func (e *Endpoint) SetCork(cork bool) {
+	e.conn.SetCork(cork)
+	e.changed()
+}
+
 // SetKeepAlive probes a peer that has been silent for so long. Zero turns it off.
 func (e *Endpoint) SetKeepAlive(interval time.Duration) {
 	e.conn.SetKeepAlive(e.host.now(), interval)

@@ -171,6 +171,8 @@ const (
 	lead        = 50 * time.Millisecond
 	refillPause = 2 * time.Millisecond
 	minChunk    = 4 << 10
+	// fastLead is more than the stack holds unsent.
+	fastLead = 2 << 20
 )
 
 // allowance is how much to write now. Unsent data must never run out, but what
@@ -180,7 +182,9 @@ func allowance(s stack.Stats, elapsed time.Duration) int64 {
 	recent := float64(s.BytesAcked) * lead.Seconds() / max(elapsed, time.Millisecond).Seconds()
 	target := max(int64(s.Window), int64(recent), minChunk)
 	unsent := s.BytesAcked + s.BytesQueued - (s.BytesSent - s.BytesRetransmitted)
-	if unsent >= target && s.State == "ESTABLISHED" { // otherwise the write must get to report the failure
+	// A fast path empties the buffer in no time, and would starve during a pause.
+	// On a broken connection, the write must get to report the failure.
+	if unsent >= target && recent < fastLead && s.State == "ESTABLISHED" {
 		return 0
 	}
 	return min(max(target/2, minChunk), frame.MaxChunk)

@@ -48,6 +48,7 @@ func (*reply) FrameType() frame.Type { return frame.TypeReply }
 type Transport interface {
 	net.Conn
 	Abort() error
+	SetCork(cork bool) error
 	SetController(spec string) error
 	Stats() stack.Stats
 }
@@ -56,20 +57,21 @@ type Transport interface {
 type Conn struct {
 	net.Conn  // the TLS connection
 	transport Transport
-	batch     *batcher
 	writing   sync.Mutex
 }
 
-// Write encrypts p and hands it to the stack in as few writes as it can.
+// recordSize is the most that crypto/tls writes at a time.
+const recordSize = 16 << 10
+
+// Write encrypts and sends p. The cork joins its records into bursts large enough for offload.
 func (c *Conn) Write(p []byte) (int, error) {
 	c.writing.Lock()
 	defer c.writing.Unlock()
-	c.batch.cork()
-	n, err := c.Conn.Write(p)
-	if flushErr := c.batch.uncork(); flushErr != nil {
-		return 0, flushErr
+	if len(p) > recordSize {
+		_ = c.transport.SetCork(true) // if it is closed, the write says so
+		defer func() { _ = c.transport.SetCork(false) }()
 	}
-	return n, err
+	return c.Conn.Write(p)
 }
 
 // Close ends the session once what was written has been delivered. It sends no
@@ -90,11 +92,9 @@ func newConn(t Transport, secure func(net.Conn, *tls.Config) *tls.Conn, config *
 	if err := t.SetDeadline(time.Now().Add(HandshakeTimeout)); err != nil {
 		return nil, err
 	}
-	batch := &batcher{Conn: t}
-	conn := secure(batch, config)
+	conn := secure(t, config)
 	if err := conn.Handshake(); err != nil {
 		return nil, err
 	}
-	batch.readAhead()
-	return &Conn{Conn: conn, transport: t, batch: batch}, nil
+	return &Conn{Conn: conn, transport: t}, nil
 }

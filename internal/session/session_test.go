@@ -22,15 +22,23 @@ import (
 // fake is a Transport over net.Pipe. Tests run in synctest's time, so deadlines cost nothing.
 type fake struct {
 	net.Conn
-	from       string
-	controller string
-	writes     atomic.Int64
-	aborted    atomic.Bool
+	from        string
+	controller  string
+	corked      bool
+	corkedBytes int
+	aborted     atomic.Bool
 }
 
-func (f *fake) Write(p []byte) (int, error) { f.writes.Add(1); return f.Conn.Write(p) }
-func (f *fake) Abort() error                { f.aborted.Store(true); return f.Close() }
-func (f *fake) Stats() stack.Stats          { return stack.Stats{Controller: f.controller} }
+func (f *fake) Write(p []byte) (int, error) {
+	if f.corked {
+		f.corkedBytes += len(p)
+	}
+	return f.Conn.Write(p)
+}
+
+func (f *fake) SetCork(cork bool) error { f.corked = cork; return nil }
+func (f *fake) Abort() error            { f.aborted.Store(true); return f.Close() }
+func (f *fake) Stats() stack.Stats      { return stack.Stats{Controller: f.controller} }
 
 func (f *fake) RemoteAddr() net.Addr {
 	return net.TCPAddrFromAddrPort(netip.AddrPortFrom(netip.MustParseAddr(f.from), 1))
@@ -88,7 +96,7 @@ func (r *rig) open(key Key, req Request) (*Conn, error) {
 	return Open(r.Context(), near, key, req)
 }
 
-func TestSessionUsesTheControllerAndBatchesWrites(t *testing.T) {
+func TestSessionUsesTheControllerAndCorksLargeWrites(t *testing.T) {
 	withRig(t, func(r *rig) {
 		c, err := r.open(r.key, Request{Service: "sink", Controller: "reno"})
 		if err != nil {
@@ -99,12 +107,9 @@ func TestSessionUsesTheControllerAndBatchesWrites(t *testing.T) {
 		if _, err := io.ReadFull(c, got); err != nil || string(got) != "reno" {
 			r.Errorf("got %q, %v", got, err)
 		}
-		writes := &c.transport.(*fake).writes
-		for size, want := range map[int]int64{1: 1, frame.MaxChunk + 4: 1, 1 << 20: 5} {
-			writes.Store(0)
-			if _, err := c.Write(make([]byte, size)); err != nil || writes.Load() != want {
-				r.Errorf("%d bytes took %d writes, want %d (%v)", size, writes.Load(), want, err)
-			}
+		transport := c.transport.(*fake)
+		if _, err := c.Write(make([]byte, frame.MaxChunk)); err != nil || transport.corked || transport.corkedBytes < frame.MaxChunk {
+			r.Errorf("%v; %d bytes went under the cork, which is now %v", err, transport.corkedBytes, transport.corked)
 		}
 	})
 }

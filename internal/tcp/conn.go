@@ -74,7 +74,7 @@ type Conn struct {
 	timers timers
 	counts Counts
 
-	nagle bool
+	nagle, corked bool
 	// orphan says that the application has closed its end altogether.
 	orphan                 bool
 	keepAlive, userTimeout time.Duration
@@ -256,6 +256,9 @@ func (c *Conn) shed() {
 
 // SetNoDelay turns Nagle's algorithm off or on. It starts off.
 func (c *Conn) SetNoDelay(noDelay bool) { c.nagle = !noDelay }
+
+// SetCork holds new data back, while it is on, until there is enough for a large burst.
+func (c *Conn) SetCork(cork bool) { c.corked = cork }
 
 // SetKeepAlive probes a peer that has been silent for so long. Zero turns it off.
 func (c *Conn) SetKeepAlive(now clock.Instant, interval time.Duration) {

@@ -9,6 +9,9 @@ const (
 	// maxBurst is the most payload behind one header. It leaves room for the
 	// largest headers within an IP length field.
 	maxBurst = wire.MaxPacket - 135
+	// corkBurst is what a corked connection waits for: as much as fits one
+	// offloaded UDP send, with a header for each segment.
+	corkBurst = 62_500
 	// maxFlush is how much one connection sends before others, and its own
 	// incoming ACKs, get a turn.
 	maxFlush = 16 * maxBurst
@@ -99,6 +102,10 @@ func (c *Conn) sendable(force bool) int {
 	n := min(unsent, int(c.sndEdge-c.sndNxt))
 	if n <= 0 || c.board.segments.Len() >= maxSegments {
 		return 0
+	}
+	if c.corked && !force && n == unsent && c.sndFin == noOffset && !c.writerWaits {
+		whole := corkBurst - corkBurst%c.path.mss
+		return n - n%max(whole, c.path.mss)
 	}
 	if force || n == unsent && c.mayBeShort() || n < unsent && n < c.path.mss && 2*n >= c.maxSndWnd {
 		return n

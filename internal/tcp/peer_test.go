@@ -195,6 +195,8 @@ func (p *peer) call(verb string, w *words) {
 		p.endpoint.Close()
 	case "abort":
 		p.endpoint.Abort()
+	case "cork":
+		p.endpoint.SetCork(w.next() == "on")
 	case "nagle":
 		p.endpoint.SetNoDelay(false)
 	case "keepalive":

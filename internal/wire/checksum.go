@@ -6,15 +6,46 @@ import (
 	"net/netip"
 )
 
+const vectorBlock = 64
+
+var le = binary.LittleEndian
+
 // Sum adds b to a running Internet checksum (RFC 1071). The result is folded
 // but not inverted, so a valid packet sums to 0xffff. Only the last piece of a
 // packet may have an odd length.
 func Sum(b []byte, initial uint16) uint16 {
 	// The sum is the same in either byte order up to a final swap (RFC 1071
 	// section 2), so add little-endian words, which the usual CPUs load directly.
-	le := binary.LittleEndian
-	sum, carry := uint64(bits.ReverseBytes16(initial)), uint64(0)
-	for ; len(b) >= 64; b = b[64:] {
+	sum, blocks := uint64(bits.ReverseBytes16(initial)), len(b)&^(vectorBlock-1)
+	switch {
+	case blocks == 0:
+	case hasVector:
+		sum += sumVector(b[:blocks])
+	default:
+		sum += sumWords(b[:blocks])
+	}
+	for b = b[blocks:]; len(b) >= 8; b = b[8:] {
+		word := le.Uint64(b)
+		sum += word>>32 + word&0xffffffff
+	}
+	if len(b) >= 4 {
+		sum += uint64(le.Uint32(b))
+		b = b[4:]
+	}
+	if len(b) >= 2 {
+		sum += uint64(le.Uint16(b))
+		b = b[2:]
+	}
+	if len(b) == 1 {
+		sum += uint64(b[0])
+	}
+	return bits.ReverseBytes16(fold(sum))
+}
+
+// sumWords is the portable sum of whole blocks.
+func sumWords(b []byte) uint64 {
+	var sum, carry uint64
+	for ; len(b) >= vectorBlock; b = b[vectorBlock:] {
 		sum, carry = bits.Add64(sum, le.Uint64(b), 0)
 		sum, carry = bits.Add64(sum, le.Uint64(b[8:]), carry)
 		sum, carry = bits.Add64(sum, le.Uint64(b[16:]), carry)
@@ -26,18 +57,7 @@ func Sum(b []byte, initial uint16) uint16 {
 		sum, carry = bits.Add64(sum, 0, carry)
 		sum += carry
 	}
-	sum = sum>>32 + sum&0xffffffff
-	for ; len(b) >= 4; b = b[4:] {
-		sum += uint64(le.Uint32(b))
-	}
-	if len(b) >= 2 {
-		sum += uint64(le.Uint16(b))
-		b = b[2:]
-	}
-	if len(b) == 1 {
-		sum += uint64(b[0])
-	}
-	return bits.ReverseBytes16(fold(sum))
+	return sum>>32 + sum&0xffffffff
 }
 
 func fold(sum uint64) uint16 {

@@ -11,9 +11,15 @@ import (
 )
 
 // system is the portable socket: a call per datagram, and no control messages.
-type system struct{ datagram []byte }
+type system struct {
+	conn     *net.UDPConn
+	datagram []byte
+}
 
-func (l *Link) configure(bool) error {
+func (s *system) close() error { return s.conn.Close() }
+
+func (l *Link) adopt(conn *net.UDPConn, _ bool) error {
+	l.conn = conn
 	// These systems refuse a size above their limit, where Linux lowers it.
 	for size := socketBuffer; size >= maxDatagram; size /= 2 {
 		if errors.Join(l.conn.SetReadBuffer(size), l.conn.SetWriteBuffer(size)) == nil {

@@ -2,7 +2,6 @@ package udp
 
 import (
 	"errors"
-	"net"
 	"net/netip"
 	"os"
 	"syscall"
@@ -41,9 +40,6 @@ func (r *receiver) prepare(n int) {
 	}
 }
 
-// wakeReader makes the reader look at the error queue.
-func (l *Link) wakeReader() { _ = l.conn.SetReadDeadline(time.Unix(1, 0)) } // fails only once closed
-
 func (l *Link) receive(to link.Receiver) {
 	size := plainMessages
 	if l.Offload() {
@@ -53,22 +49,18 @@ func (l *Link) receive(to link.Receiver) {
 	r.prepare(size)
 	var n int
 	var errno syscall.Errno
-	read := func(fd uintptr) bool {
-		n, errno = mmsg(unix.SYS_RECVMMSG, fd, r.headers, 0)
-		return errno != unix.EAGAIN
-	}
+	read := func(fd uintptr) { n, errno = mmsg(unix.SYS_RECVMMSG, fd, r.headers, 0) }
+	try := func(uintptr) bool { return l.raw.Control(read) != nil || errno != unix.EAGAIN }
 	for {
-		switch err := l.raw.Read(read); {
+		n, errno = 0, 0
+		switch err := l.readable.Read(try); {
 		case err == nil && errno == 0:
 			r.deliver(n)
 			continue
-		case errors.Is(err, net.ErrClosed):
-			return
 		case errors.Is(err, os.ErrDeadlineExceeded):
-			_ = l.conn.SetReadDeadline(time.Time{})
-		case err != nil:
-			// The poller gives up on a socket whose only event is an error, until its next event.
-			time.Sleep(time.Millisecond)
+			_ = l.events.SetReadDeadline(time.Time{})
+		case err != nil: // closed
+			return
 		}
 		r.deliverErrors()
 	}

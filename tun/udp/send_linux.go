@@ -49,21 +49,19 @@ type sender struct {
 	toIPv4 bool
 
 	// write makes the system call. It and its arguments live here, so that none is allocated.
-	write   func(fd uintptr) bool
+	write   func(fd uintptr)
 	pending []header
 	sent    int
 	errno   syscall.Errno
-	waiting bool
 }
 
 func (s *sender) init(l *Link) {
 	s.Link, s.toIPv4 = l, l.LocalAddr().Addr().Is4()
-	s.write = func(fd uintptr) bool {
-		if s.sent, s.errno = mmsg(unix.SYS_SENDMMSG, fd, s.pending, 0); s.errno == unix.EAGAIN && !s.waiting {
-			s.waiting = true
-			_ = s.conn.SetWriteDeadline(time.Now().Add(sendPatience)) // fails only once closed
+	s.write = func(fd uintptr) {
+		if s.sent, s.errno = mmsg(unix.SYS_SENDMMSG, fd, s.pending, 0); s.errno == unix.EAGAIN {
+			_, _ = unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLOUT}}, int(sendPatience.Milliseconds())) // the next call tells
+			s.sent, s.errno = mmsg(unix.SYS_SENDMMSG, fd, s.pending, 0)
 		}
-		return s.errno != unix.EAGAIN
 	}
 }
 
@@ -160,12 +158,7 @@ func (s *sender) call(messages []message) (int, syscall.Errno) {
 		s.headers[i].point(slot, s.buf[m.start:m.end], nameLen, len(c.append(slot.control[:0], toIPv4)))
 	}
 	s.pending = s.headers[:len(messages)]
-	err := s.raw.Write(s.write)
-	if s.waiting {
-		s.waiting = false
-		_ = s.conn.SetWriteDeadline(time.Time{})
-	}
-	if err != nil { // closed, or out of patience
+	if s.raw.Control(s.write) != nil { // closed
 		return 0, unix.EAGAIN
 	}
 	return s.sent, s.errno

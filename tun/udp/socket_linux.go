@@ -1,7 +1,7 @@
 package udp
 
 import (
-	"errors"
+	"net"
 	"net/netip"
 	"strconv"
 	"sync/atomic"
@@ -16,7 +16,7 @@ import (
 // system is the Linux socket. It makes its own recvmmsg and sendmmsg calls,
 // because those of x/net allocate an address for each datagram.
 type system struct {
-	raw syscall.RawConn
+	socket
 	// ipv6 is the socket's family. Such a socket may carry IPv4 too.
 	ipv6 bool
 	out  sender
@@ -24,20 +24,16 @@ type system struct {
 	rejected atomic.Pointer[link.Packet]
 }
 
-func (l *Link) configure(offload bool) (err error) {
-	if l.raw, err = l.conn.SyscallConn(); err != nil {
+func (l *Link) adopt(conn *net.UDPConn, offload bool) (err error) {
+	if l.socket, err = detach(conn); err != nil {
 		return err
 	}
 	l.out.init(l)
-	return errors.Join(l.raw.Control(func(fd uintptr) { err = l.setOptions(int(fd), offload) }), err)
+	return l.raw.Control(func(fd uintptr) { l.setOptions(int(fd), offload) })
 }
 
-func (l *Link) setOptions(fd int, offload bool) error {
-	family, err := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_DOMAIN)
-	if err != nil {
-		return err
-	}
-	l.ipv6 = family == unix.AF_INET6
+func (l *Link) setOptions(fd int, offload bool) {
+	l.ipv6 = l.local.Addr().Is6()
 	// The link works without any of these, so a sandbox may refuse them.
 	set := func(level, option, value int) bool { return unix.SetsockoptInt(fd, level, option, value) == nil }
 	set(unix.SOL_SOCKET, unix.SO_TIMESTAMPNS, 1)
@@ -75,7 +71,6 @@ func (l *Link) setOptions(fd int, offload bool) error {
 				"bytes", got/2, "remedy", "sysctl -w "+b.sysctl+"="+strconv.Itoa(socketBuffer))
 		}
 	}
-	return nil
 }
 
 // header is struct mmsghdr.
@@ -105,10 +100,10 @@ func (h *header) point(s *slot, data []byte, nameLen, controlLen int) {
 	}
 }
 
-// mmsg calls recvmmsg or sendmmsg. The socket never blocks, so the scheduler need not know.
+// mmsg calls recvmmsg or sendmmsg. It never blocks, so the scheduler need not know.
 func mmsg(call, fd uintptr, headers []header, flags uintptr) (int, syscall.Errno) {
 	for {
-		n, _, errno := unix.RawSyscall6(call, fd, uintptr(unsafe.Pointer(&headers[0])), uintptr(len(headers)), flags, 0, 0)
+		n, _, errno := unix.RawSyscall6(call, fd, uintptr(unsafe.Pointer(&headers[0])), uintptr(len(headers)), flags|unix.MSG_DONTWAIT, 0, 0)
 		if errno != unix.EINTR {
 			return int(n), errno
 		}

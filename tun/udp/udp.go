@@ -36,9 +36,9 @@ type Options struct {
 
 // Link is a link.Link over one UDP socket.
 type Link struct {
-	conn *net.UDPConn
-	log  *slog.Logger
-	mtu  int
+	local netip.AddrPort
+	log   *slog.Logger
+	mtu   int
 	// connected says that there is one peer, so packets need no Route.
 	connected bool
 
@@ -85,23 +85,21 @@ func Dial(address string, o Options) (*Link, error) {
 }
 
 func newLink(conn *net.UDPConn, connected bool, o Options) (*Link, error) {
-	l := &Link{conn: conn, connected: connected, log: o.Logger, mtu: ethernetMTU - outer6}
+	l := &Link{local: unmap(conn.LocalAddr().(*net.UDPAddr).AddrPort()), connected: connected, log: o.Logger, mtu: ethernetMTU - outer6}
 	if l.log == nil {
 		l.log = slog.New(slog.DiscardHandler)
 	}
 	if l.LocalAddr().Addr().Is4() {
 		l.mtu = ethernetMTU - outer4
 	}
-	if err := l.configure(!o.NoOffload); err != nil {
-		return nil, errors.Join(fmt.Errorf("setting up the UDP socket: %w", err), conn.Close())
+	if err := l.adopt(conn, !o.NoOffload); err != nil {
+		return nil, fmt.Errorf("setting up the UDP socket: %w", err)
 	}
 	return l, nil
 }
 
 // LocalAddr is the socket's own address.
-func (l *Link) LocalAddr() netip.AddrPort {
-	return unmap(l.conn.LocalAddr().(*net.UDPAddr).AddrPort())
-}
+func (l *Link) LocalAddr() netip.AddrPort { return l.local }
 
 func unmap(a netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(a.Addr().Unmap(), a.Port()) }
 
@@ -124,7 +122,7 @@ func (l *Link) Send(batch []link.Packet) { l.send(batch) }
 
 // Close closes the socket and waits for delivery to end.
 func (l *Link) Close() error {
-	err := l.conn.Close()
+	err := l.close()
 	l.reader.Wait()
 	return err
 }
