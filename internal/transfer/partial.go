@@ -92,8 +92,8 @@ func (p *partial) publish(replace bool) error {
 
 func (p *partial) remove() error { return unix.Unlinkat(int(p.folder.Fd()), p.temporary, 0) }
 
-func (p *partial) close() {
-	_ = p.File.Close() // whatever matters was synced
+func (p *partial) release() {
+	_ = p.Close() // whatever matters was synced
 	_ = p.folder.Close()
 }
 

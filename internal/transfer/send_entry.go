@@ -120,7 +120,7 @@ func (s *sender) sendStream(ctx context.Context, e entry) error {
 				return err
 			}
 		}
-		if readErr == io.EOF {
+		if errors.Is(readErr, io.EOF) {
 			s.result.Files++
 			return s.out.Put(&end{*t.digest(), attributes{Mode: streamMode, Mtime: time.Now().Unix()}})
 		}

@@ -189,7 +189,7 @@ func readFolder(e entry) ([]fs.FileInfo, error) {
 	}
 	defer f.Close()
 	children, err := f.Readdir(maxEntries)
-	if err != nil && err != io.EOF {
+	if err != nil && !errors.Is(err, io.EOF) {
 		return nil, fileError("read", e.local(), err)
 	}
 	slices.SortFunc(children, func(a, b fs.FileInfo) int { return strings.Compare(a.Name(), b.Name()) })

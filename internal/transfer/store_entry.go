@@ -159,13 +159,13 @@ func (e *diskEntry) discard(spoilt bool) {
 	if info, err := e.partial.Stat(); spoilt || e.kind == kindStream || err == nil && info.Size() == 0 {
 		_ = e.partial.remove() // at worst it stays until the next attempt
 	}
-	e.partial.close()
+	e.partial.release()
 	e.partial = nil
 }
 
 func (e *diskEntry) release() {
 	if e.partial != nil {
-		e.partial.close()
+		e.partial.release()
 	}
 	if e.kind != kindFolder {
 		e.disk.claims.release(e.path)

@@ -1,0 +1,149 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/vegas-tcp/vegas/internal/cli"
+	"github.com/vegas-tcp/vegas/internal/perf"
+	"github.com/vegas-tcp/vegas/internal/printable"
+	"github.com/vegas-tcp/vegas/internal/units"
+)
+
+func init() { commands = append(commands, perfCommand) }
+
+type perfOptions struct {
+	remote
+	run        perf.Options
+	time, size string
+	streams    int
+}
+
+func perfCommand() *cobra.Command {
+	var o perfOptions
+	cmd := &cobra.Command{
+		Use:   "perf --key-file FILE HOST:PORT",
+		Short: "Measure throughput to or from a daemon",
+		Long: `Measure throughput to or from a daemon, through encrypted sessions. The run ends
+when the receiver confirms the last byte. --json has iperf3's keys and units.
+
+With -R the daemon sends with the controller that --cc names, or else with its own.`,
+		Example: `  vegasctl perf --key-file key far.example:7000 -t 30 -P 4
+  vegasctl perf --key-file key far.example:7000 -R -n 1G --cc newreno --json
+  vegasctl perf --key-file key 127.0.0.1:7000 --netem 'rate 20mbit delay 40ms queue 200'`,
+		Args: o.parse,
+		RunE: cli.Action(o.measure),
+	}
+	f := cmd.Flags()
+	f.StringVarP(&o.time, "time", "t", "10", "send for so many `SECONDS`")
+	f.StringVarP(&o.size, "bytes", "n", "", "send so many `BYTES` in all, such as 100M, instead")
+	f.IntVarP(&o.streams, "parallel", "P", 1, "run `N` streams at once")
+	f.BoolVarP(&o.run.Reverse, "reverse", "R", false, "the daemon sends")
+	o.addFlags(cmd)
+	return cmd
+}
+
+func (o *perfOptions) parse(cmd *cobra.Command, args []string) (err error) {
+	if len(args) != 1 {
+		return errors.New("perf needs HOST:PORT and no other argument")
+	}
+	if o.streams < 1 || o.streams > perf.MaxStreams {
+		return fmt.Errorf("-P is %d: use 1 to %d streams", o.streams, perf.MaxStreams)
+	}
+	if o.run.Duration, err = units.ParseDuration(o.time); err != nil {
+		return fmt.Errorf("-t: %w", err)
+	}
+	if o.run.Duration == 0 || o.run.Duration > perf.MaxDuration {
+		return fmt.Errorf("-t is %s: use more than 0 and at most %.0f seconds", o.time, perf.MaxDuration.Seconds())
+	}
+	if cmd.Flags().Changed("bytes") {
+		if cmd.Flags().Changed("time") {
+			return errors.New("-t and -n both end the run: give only one")
+		}
+		if o.run.Bytes, err = units.ParseBytes(o.size); err != nil {
+			return fmt.Errorf("-n: %w", err)
+		}
+		if o.run.Bytes < int64(o.streams) {
+			return fmt.Errorf("-n is %s: use at least one byte for each stream", o.size)
+		}
+	}
+	return o.check(args[0])
+}
+
+func (o *perfOptions) measure(ctx context.Context) error {
+	c, err := o.connect()
+	if err != nil {
+		return err
+	}
+	defer c.Close()
+	if !o.json {
+		o.run.OnInterval = printInterval
+	}
+	report, err := c.Perf(ctx, o.streams, o.run)
+	if err != nil {
+		return err
+	}
+	if !o.json {
+		return printTotals(&report.End)
+	}
+	to := &report.Start.ConnectingTo
+	to.Host, to.Port, _ = cli.SplitAddress(o.address) // checked by parse
+	return jsonEncoder(os.Stdout).Encode(report)
+}
+
+const perfColumns = "%-9s %15s %11s %13s %6s %11s %9s"
+
+func printRow(label, interval, bytes, rate, retransmits, window, rtt string) {
+	fmt.Println(strings.TrimRight(fmt.Sprintf(perfColumns, label, interval, bytes, rate, retransmits, window, rtt), " "))
+}
+
+func printSpan(label string, s perf.Span, p *perf.Path) {
+	var retransmits, window, rtt string
+	if s.Retransmits != nil {
+		retransmits = strconv.FormatInt(*s.Retransmits, 10)
+	}
+	if p != nil {
+		window, rtt = units.FormatBytes(int64(p.Window)), formatMicros(p.RTT)
+	}
+	printRow(label, fmt.Sprintf("%.2f-%.2f s", s.Start, s.End), units.FormatBytes(s.Bytes),
+		units.FormatRate(s.BitsPerSecond), retransmits, window, rtt)
+}
+
+func printInterval(iv perf.Interval) {
+	if iv.Sum.Start == 0 && iv.Sum.Sender {
+		printRow("Stream", "Interval", "Transfer", "Goodput", "Retr", "Window", "RTT")
+	} else if iv.Sum.Start == 0 {
+		printRow("Stream", "Interval", "Transfer", "Goodput", "Retr", "", "")
+	}
+	for _, s := range iv.Streams {
+		printSpan(strconv.Itoa(s.Socket), s.Span, s.Path)
+	}
+	if len(iv.Streams) > 1 {
+		printSpan("sum", iv.Sum, nil)
+	}
+}
+
+func printTotals(end *perf.End) error {
+	fmt.Println()
+	first := end.Streams[0].Sender
+	low, high, sum, timeouts := first.MinRTT, first.MaxRTT, int64(0), int64(0)
+	for _, s := range end.Streams {
+		low, high = min(low, s.Sender.MinRTT), max(high, s.Sender.MaxRTT)
+		sum += s.Sender.MeanRTT
+		timeouts += s.Sender.Timeouts
+		if len(end.Streams) > 1 {
+			printSpan(strconv.Itoa(s.Sender.Socket), s.Sender.Span, nil)
+		}
+	}
+	printSpan("sender", end.SumSent, nil)
+	printSpan("receiver", end.SumReceived, nil)
+	_, err := fmt.Printf("cc %s; RTT %s (min %s, max %s); %s\n", printable.Line(end.Controller),
+		formatMicros(sum/int64(len(end.Streams))), formatMicros(low), formatMicros(high), count(timeouts, "timeout"))
+	return err
+}

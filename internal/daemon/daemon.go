@@ -1,0 +1,152 @@
+// Package daemon runs vegasd's services on a stack.
+package daemon
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"os"
+	"sync"
+
+	"github.com/vegas-tcp/vegas/internal/frame"
+	"github.com/vegas-tcp/vegas/internal/perf"
+	"github.com/vegas-tcp/vegas/internal/session"
+	"github.com/vegas-tcp/vegas/internal/transfer"
+	"github.com/vegas-tcp/vegas/stack"
+)
+
+// Config chooses the services.
+type Config struct {
+	// Key turns on sessions, and with them perf.
+	Key *session.Key
+	// Dir turns on send and get. It needs Key.
+	Dir *os.Root
+	// TestServices turns on echo, discard and an endless source, open to anyone.
+	TestServices bool
+	Logger       *slog.Logger
+}
+
+// Daemon is a running set of services.
+type Daemon struct {
+	config    Config
+	store     *transfer.Store
+	cancel    context.CancelFunc
+	listeners []*stack.Listener
+	running   sync.WaitGroup
+}
+
+// Start opens the services on s.
+func Start(s *stack.Stack, c Config) (*Daemon, error) {
+	ctx, cancel := context.WithCancel(context.Background())
+	d := &Daemon{config: c, cancel: cancel}
+	if c.Dir != nil {
+		d.store = transfer.NewStore(c.Dir)
+	}
+	if err := d.open(ctx, s); err != nil {
+		d.Stop()
+		return nil, err
+	}
+	return d, nil
+}
+
+func (d *Daemon) open(ctx context.Context, s *stack.Stack) error {
+	if d.config.Key != nil {
+		server, err := session.NewServer(*d.config.Key, d.route, d.config.Logger)
+		if err != nil {
+			return err
+		}
+		if err := d.listen(s, session.Port, func(l *stack.Listener) { server.Serve(ctx, l) }); err != nil {
+			return err
+		}
+	}
+	if d.config.TestServices {
+		for port, service := range testServices {
+			if err := d.listen(s, port, func(l *stack.Listener) { servePlain(ctx, l, service) }); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (d *Daemon) listen(s *stack.Stack, port uint16, serve func(*stack.Listener)) error {
+	l, err := s.Listen(port)
+	if err != nil {
+		return err
+	}
+	d.listeners = append(d.listeners, l)
+	d.running.Go(func() { serve(l) })
+	return nil
+}
+
+// Stop resets every connection, and waits until no file is being written.
+func (d *Daemon) Stop() {
+	for _, l := range d.listeners {
+		_ = l.Close() // it fails only if the stack has stopped
+	}
+	d.cancel()
+	d.running.Wait()
+}
+
+func (d *Daemon) route(req session.Request) (session.Handler, error) {
+	switch req.Service {
+	case perf.Service:
+		return servePerf, nil
+	case transfer.ServiceSend, transfer.ServiceGet:
+		if d.store == nil {
+			return nil, fmt.Errorf("this daemon does not offer %s: start vegasd with --dir", req.Service)
+		}
+		var p transfer.Params
+		if len(req.Params) > 0 && json.Unmarshal(req.Params, &p) != nil {
+			return nil, frame.Violation("malformed parameters")
+		}
+		if req.Service == transfer.ServiceSend {
+			return d.receiver(p.Force), nil
+		}
+		return d.sender(string(p.Name))
+	}
+	return nil, fmt.Errorf("this daemon does not offer %.40q: upgrade vegasd", req.Service)
+}
+
+func servePerf(_ context.Context, c *session.Conn, log *slog.Logger) error {
+	bytes, err := perf.Serve(c)
+	if err == nil {
+		log.Info("done", "bytes", bytes)
+	}
+	return err
+}
+
+func (d *Daemon) receiver(force bool) session.Handler {
+	return func(ctx context.Context, c *session.Conn, log *slog.Logger) error {
+		result, err := d.store.Receive(ctx, c, force, new(transfer.Progress))
+		if err == nil {
+			logResult(log, result)
+		}
+		return err
+	}
+}
+
+func (d *Daemon) sender(name string) (session.Handler, error) {
+	source, err := transfer.Within(d.config.Dir, name)
+	if err != nil {
+		return nil, err
+	}
+	return func(ctx context.Context, c *session.Conn, log *slog.Logger) error {
+		// A large folder may take longer to list than a handshake is allowed.
+		listing, err := transfer.List(ctx, source)
+		if err != nil {
+			frame.Fail(c, err)
+			return err
+		}
+		result, err := transfer.Send(ctx, c, listing, new(transfer.Progress))
+		if err == nil {
+			logResult(log.With("name", name), result)
+		}
+		return err
+	}, nil
+}
+
+func logResult(log *slog.Logger, r *transfer.Result) {
+	log.Info("done", "files", r.Files, "unchanged", r.Unchanged, "failed", r.Failed, "bytes", r.Bytes, "cc", r.Controller)
+}

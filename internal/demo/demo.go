@@ -1,0 +1,126 @@
+// Package demo sends one file across an emulated bottleneck on loopback, once
+// for each of several controllers.
+package demo
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/vegas-tcp/vegas/internal/client"
+	"github.com/vegas-tcp/vegas/internal/daemon"
+	"github.com/vegas-tcp/vegas/internal/node"
+	"github.com/vegas-tcp/vegas/internal/session"
+	"github.com/vegas-tcp/vegas/internal/transfer"
+)
+
+// The default experiment. The buffer is one and a half times what the path
+// holds, and the file takes about five seconds, enough for NewReno to refill it.
+const (
+	Netem     = "rate 20mbit delay 20ms queue 100"
+	NetemBack = "delay 20ms"
+	Bytes     = 12 << 20
+)
+
+// Controllers are those that the demo compares by default.
+func Controllers() []string { return []string{"vegas", "newreno", "reno"} }
+
+// Outcome is one controller's transfer.
+type Outcome struct {
+	session.SenderStats
+	Seconds float64 `json:"seconds"`
+	Goodput float64 `json:"goodput_bps"`
+	// The delays are of packets at the bottleneck, in milliseconds.
+	QueueP50 float64 `json:"queue_delay_p50_ms"`
+	QueueP95 float64 `json:"queue_delay_p95_ms"`
+	Drops    int64   `json:"drops"`
+}
+
+// Demo is a file to send, in a temporary folder.
+type Demo struct {
+	dir     string
+	listing *transfer.Listing
+}
+
+// New makes a file of random bytes.
+func New(ctx context.Context, bytes int64) (*Demo, error) {
+	dir, err := os.MkdirTemp("", "vegas-demo-")
+	if err != nil {
+		return nil, fmt.Errorf("%w: set TMPDIR to a writable folder", err)
+	}
+	d := &Demo{dir: dir}
+	if err := d.prepare(ctx, bytes); err != nil {
+		d.Close()
+		return nil, fmt.Errorf("%w: set TMPDIR to a folder with more room", err)
+	}
+	return d, nil
+}
+
+func (d *Demo) prepare(ctx context.Context, bytes int64) error {
+	f, err := os.Create(filepath.Join(d.dir, "sample"))
+	if err != nil {
+		return err
+	}
+	_, err = io.CopyN(f, rand.Reader, bytes)
+	if err = cmp.Or(err, f.Close()); err != nil {
+		return err
+	}
+	source, err := transfer.Local(f.Name(), "")
+	if err == nil {
+		d.listing, err = transfer.List(ctx, source)
+	}
+	return err
+}
+
+// Close removes the files.
+func (d *Demo) Close() { _ = os.RemoveAll(d.dir) }
+
+// Run sends the file to a new daemon, across a new path as o describes it.
+func (d *Demo) Run(ctx context.Context, o node.Options, watch client.Watcher) (Outcome, error) {
+	key := session.NewKey()
+	inbox, err := os.MkdirTemp(d.dir, "")
+	if err != nil {
+		return Outcome{}, err
+	}
+	defer func() { _ = os.RemoveAll(inbox) }()
+	root, err := os.OpenRoot(inbox)
+	if err != nil {
+		return Outcome{}, err
+	}
+	defer root.Close()
+	far, err := node.Listen("127.0.0.1:0", node.Options{Profile: o.Profile, NoOffload: o.NoOffload, Logger: o.Logger})
+	if err != nil {
+		return Outcome{}, err
+	}
+	defer far.Close()
+	near, err := client.New(far.Address, key, o)
+	if err != nil {
+		return Outcome{}, err
+	}
+	defer near.Close()
+	services, err := daemon.Start(far.Stack, daemon.Config{Key: &key, Dir: root, Logger: slog.New(slog.DiscardHandler)})
+	if err != nil {
+		return Outcome{}, err
+	}
+	defer services.Stop()
+
+	result, err := near.Send(ctx, d.listing, false, watch)
+	if err != nil {
+		return Outcome{}, err
+	}
+	outcome := Outcome{SenderStats: result.SenderStats, Seconds: result.Seconds, Goodput: result.Goodput()}
+	if near.Emulator != nil {
+		path, _ := near.Emulator.Stats()
+		outcome.QueueP50, outcome.QueueP95 = milliseconds(path.QueueDelayMedian), milliseconds(path.QueueDelayP95)
+		outcome.Drops = path.Drops
+	}
+	return outcome, result.Err()
+}
+
+func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }

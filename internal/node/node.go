@@ -1,0 +1,110 @@
+// Package node assembles a link, the emulator and a stack from the options that
+// all programs share, and takes them down in the right order.
+package node
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"math/rand/v2"
+	"net/netip"
+	"time"
+
+	"github.com/vegas-tcp/vegas/cc"
+	"github.com/vegas-tcp/vegas/netem"
+	"github.com/vegas-tcp/vegas/stack"
+	"github.com/vegas-tcp/vegas/stack/link"
+	"github.com/vegas-tcp/vegas/tun"
+	"github.com/vegas-tcp/vegas/tun/udp"
+)
+
+// farewell bounds how long Close spends on telling peers.
+const farewell = 2 * time.Second
+
+// Options are the shared flags.
+type Options struct {
+	Controller, Profile string
+	Netem, NetemBack    string
+	NoOffload           bool
+	Logger              *slog.Logger
+}
+
+// Check reports the first bad option, by its flag.
+func (o Options) Check() error {
+	for _, option := range []struct {
+		flag, value string
+		check       func(string) error
+	}{
+		{"--cc", o.Controller, cc.Check},
+		{"--profile", o.Profile, stack.CheckProfile},
+		{"--netem", o.Netem, netem.Check},
+		{"--netem-back", o.NetemBack, netem.Check},
+	} {
+		if option.value == "" {
+			continue
+		}
+		if err := option.check(option.value); err != nil {
+			return fmt.Errorf("%s: %w", option.flag, err)
+		}
+	}
+	return nil
+}
+
+// Node is a running stack.
+type Node struct {
+	*stack.Stack
+	// Emulator is nil unless an option asked for one.
+	Emulator *netem.Link
+	// Address is the UDP socket's own address, or the TUN device's name.
+	Address string
+}
+
+// Dial starts a node whose only peer is at a UDP address.
+func Dial(address string, o Options) (*Node, error) { return overUDP(udp.Dial, address, o) }
+
+// Listen starts a node that serves many peers at a UDP address.
+func Listen(address string, o Options) (*Node, error) { return overUDP(udp.Listen, address, o) }
+
+func overUDP(open func(string, udp.Options) (*udp.Link, error), address string, o Options) (*Node, error) {
+	l, err := open(address, udp.Options{NoOffload: o.NoOffload, Logger: o.Logger})
+	if err != nil {
+		return nil, err
+	}
+	return start(l, l.LocalAddr().String(), nil, o)
+}
+
+// OpenTUN starts a node with addrs behind a new device, whose kernel side has hostAddrs.
+func OpenTUN(name string, addrs []netip.Addr, hostAddrs []netip.Prefix, o Options) (*Node, error) {
+	device, err := tun.Open(tun.Config{Name: name, HostAddrs: hostAddrs, NoOffload: o.NoOffload, Logger: o.Logger})
+	if err != nil {
+		return nil, err
+	}
+	return start(device, device.Name(), addrs, o)
+}
+
+func start(l link.Link, address string, addrs []netip.Addr, o Options) (*Node, error) {
+	n := &Node{Address: address}
+	var err error
+	if o.Netem != "" || o.NetemBack != "" {
+		if n.Emulator, err = netem.Wrap(l, netem.Config{Out: o.Netem, Back: o.NetemBack, Seed: rand.Uint64()}); err != nil {
+			_ = l.Close()
+			return nil, err
+		}
+		l = n.Emulator
+	}
+	if n.Stack, err = stack.New(l, stack.Config{Addrs: addrs, Controller: o.Controller, Profile: o.Profile}); err != nil {
+		return nil, err
+	}
+	return n, nil
+}
+
+// Close lets last frames and resets leave, which no kernel would do for us, and
+// stops. Whatever had to arrive has been confirmed by then, so it cannot fail.
+func (n *Node) Close() {
+	ctx, cancel := context.WithTimeout(context.Background(), farewell)
+	defer cancel()
+	if n.Emulator != nil {
+		_ = n.Emulator.Flush(ctx)
+	}
+	_ = n.Shutdown(ctx)
+}
