@@ -33,7 +33,7 @@ type early struct {
 	measuring      bool
 }
 
-func newEarly(c Config) early { return early{reno: reno{newWindow(c), RenoRecovery}, burst: c.Burst} }
+func newEarly(c Config) early { return early{reno: *newReno(c, RenoRecovery), burst: c.Burst} }
 
 // sample returns the RTT of each round that measures.
 func (e *early) sample(a Ack) (time.Duration, bool) {

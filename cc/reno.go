@@ -1,27 +1,37 @@
 package cc
 
+var renoParams = []Param{{Name: "count-acks", Doc: "grow per ACK as BSD did, so that delayed ACKs halve the growth", Switch: true}}
+
 func init() {
 	registerWindowed(Algorithm{
-		Name: "tahoe",
-		Doc:  "Returns to slow start on every loss (Jacobson)",
-		New:  func(c Config) Controller { return &reno{newWindow(c), TahoeRecovery} },
+		Name:   "tahoe",
+		Doc:    "Returns to slow start on every loss (Jacobson)",
+		Params: renoParams,
+		New:    func(c Config) Controller { return newReno(c, TahoeRecovery) },
 	})
 	registerWindowed(Algorithm{
-		Name: "reno",
-		Doc:  "Halves on loss and adds a segment per round trip (RFC 5681)",
-		New:  func(c Config) Controller { return &reno{newWindow(c), RenoRecovery} },
+		Name:   "reno",
+		Doc:    "Halves on loss and adds a segment per round trip (RFC 5681)",
+		Params: renoParams,
+		New:    func(c Config) Controller { return newReno(c, RenoRecovery) },
 	})
 	registerWindowed(Algorithm{
-		Name: "newreno",
-		Doc:  "Reno that repairs several losses of one window with one cut (RFC 6582)",
-		New:  func(c Config) Controller { return &reno{newWindow(c), NewRenoRecovery} },
+		Name:   "newreno",
+		Doc:    "Reno that repairs several losses of one window with one cut (RFC 6582)",
+		Params: renoParams,
+		New:    func(c Config) Controller { return newReno(c, NewRenoRecovery) },
 	})
 }
 
 // reno is RFC 5681's window. The three variants differ only in loss recovery.
 type reno struct {
 	window
-	recovery Recovery
+	recovery  Recovery
+	countAcks bool
+}
+
+func newReno(c Config, recovery Recovery) *reno {
+	return &reno{window: newWindow(c), recovery: recovery, countAcks: c.Params["count-acks"] != 0}
 }
 
 func (r *reno) Traits() Traits {
@@ -30,6 +40,9 @@ func (r *reno) Traits() Traits {
 
 func (r *reno) OnAck(a Ack) {
 	r.observe(a.Flow)
+	if r.countAcks {
+		a.Bytes = min(a.Bytes, a.MSS)
+	}
 	r.growReno(a)
 }
 

@@ -3,6 +3,7 @@ package emu
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -27,6 +28,26 @@ var tcWords = []string{
 // Parse reads a SPEC, and any trace files that it names. So a SPEC must come
 // from someone who may read this host's files.
 func Parse(text string) (Spec, error) { return parse(text, textfile.Read) }
+
+// ParseIn is Parse for a SPEC whose trace files are named relative to dir.
+func ParseIn(dir, text string) (Spec, error) {
+	return parse(text, func(path string, limit int64) (string, error) {
+		if !filepath.IsAbs(path) {
+			path = filepath.Join(dir, path)
+		}
+		return textfile.Read(path, limit)
+	})
+}
+
+// ParseRate reads a rate in tc's units, and returns bits per second.
+func ParseRate(word string) (int64, error) {
+	s := scanner{words: []string{word}}
+	rate := s.rate()
+	return rate, s.err
+}
+
+// Delay returns the SPEC of a path that only delays.
+func Delay(d time.Duration) Spec { return Spec{first: settings{delay: d}} }
 
 type parser struct {
 	scanner

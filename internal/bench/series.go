@@ -1,0 +1,105 @@
+package bench
+
+import (
+	"time"
+
+	"github.com/vegas-tcp/vegas/internal/emu"
+	"github.com/vegas-tcp/vegas/stack/clock"
+)
+
+const (
+	firstInterval = 50 * time.Millisecond
+	// maxSamples bounds a series. On reaching it, every other sample goes.
+	maxSamples = 2048
+)
+
+// Series is a run over time. Its flows and links are in the order of the figures.
+type Series struct {
+	Seconds []float64      `json:"seconds"`
+	Flows   [][]FlowSample `json:"flows"`
+	Links   [][]LinkSample `json:"links"`
+
+	// warm holds the links' totals from before their figures were reset.
+	warm []LinkSample
+}
+
+// FlowSample is a flow at one time.
+type FlowSample struct {
+	// Bytes is the total delivered so far.
+	Bytes  int64   `json:"bytes"`
+	Window int     `json:"window"`
+	RTT    float64 `json:"rtt_ms"`
+}
+
+// LinkSample holds a link's totals so far, so that any two give an interval's figures.
+type LinkSample struct {
+	Busy float64 `json:"busy_s"`
+	// Sent packets have waited for Waited seconds in all.
+	Sent   int64   `json:"sent"`
+	Waited float64 `json:"waited_s"`
+	Drops  int64   `json:"drops"`
+}
+
+func (s LinkSample) plus(stats emu.Stats) LinkSample {
+	d := stats.QueueDelay
+	return LinkSample{s.Busy + stats.Busy.Seconds(), s.Sent + d.Count, s.Waited + d.Mean.Seconds()*float64(d.Count), s.Drops + stats.Drops.Path()}
+}
+
+func (w *world) startSampling() {
+	s, links := &w.series, 2*len(w.setup.Links)
+	*s = Series{Flows: make([][]FlowSample, len(w.flows)), Links: make([][]LinkSample, links), warm: make([]LinkSample, links)}
+	interval := firstInterval
+	var timer clock.Timer
+	timer = w.clock.NewTimer(func() {
+		if w.sample(); len(s.Seconds) > maxSamples {
+			interval *= 2
+			s.thin()
+		}
+		timer.Set(w.origin.Add(time.Duration(len(s.Seconds)) * interval))
+	})
+	timer.Set(w.origin)
+}
+
+func (w *world) sample() {
+	s := &w.series
+	s.Seconds = append(s.Seconds, w.elapsed().Seconds())
+	for i, f := range w.flows {
+		sample := FlowSample{Bytes: f.delivered}
+		if stats, ok := f.workload.sender(); ok {
+			sample.Window, sample.RTT = stats.Window, milliseconds(stats.RTT)
+		}
+		s.Flows[i] = append(s.Flows[i], sample)
+	}
+	_, hops := w.linkHops()
+	for i, h := range hops {
+		h.pipe.Advance(w.clock.Now())
+		s.Links[i] = append(s.Links[i], s.warm[i].plus(h.pipe.Stats()))
+	}
+}
+
+func (w *world) endWarmup() {
+	_, hops := w.linkHops()
+	for i, h := range hops {
+		h.pipe.Advance(w.clock.Now())
+		w.series.warm[i] = LinkSample{}.plus(h.pipe.Stats())
+		h.pipe.ResetStats(w.clock.Now())
+	}
+}
+
+func (s *Series) thin() {
+	s.Seconds = everyOther(s.Seconds)
+	for i := range s.Flows {
+		s.Flows[i] = everyOther(s.Flows[i])
+	}
+	for i := range s.Links {
+		s.Links[i] = everyOther(s.Links[i])
+	}
+}
+
+func everyOther[T any](samples []T) []T {
+	kept := samples[:(len(samples)+1)/2]
+	for i := range kept {
+		kept[i] = samples[2*i]
+	}
+	return kept
+}

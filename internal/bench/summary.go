@@ -1,0 +1,146 @@
+package bench
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/vegas-tcp/vegas/internal/scenario"
+)
+
+// Result is a scenario's. If it has one case, that case's keys stand at the top level.
+type Result struct {
+	Version  int    `json:"version"`
+	Scenario string `json:"scenario"`
+	Title    string `json:"title,omitempty"`
+	Mode     string `json:"mode"`
+	Seed     uint64 `json:"seed"`
+	*Case
+	Cases []Case `json:"cases,omitempty"`
+}
+
+// Suite holds the results of several scenarios.
+type Suite struct {
+	Version   int       `json:"version"`
+	Suite     string    `json:"suite"`
+	Scenarios []*Result `json:"scenarios"`
+}
+
+// All returns the cases, whether there is one or many.
+func (r *Result) All() []Case {
+	if r.Case != nil {
+		return []Case{*r.Case}
+	}
+	return r.Cases
+}
+
+// Case sums up the runs of one combination of the swept values. Its own
+// figures are their means.
+type Case struct {
+	Params map[string]string `json:"params,omitempty"`
+	Figures
+	// StdDev holds each figure's sample standard deviation.
+	StdDev   Figures   `json:"stddev"`
+	Measures []Measure `json:"measures,omitempty"`
+	Runs     []Run     `json:"runs"`
+}
+
+// Measure is a scenario's measure over the runs in which it has a value.
+type Measure struct {
+	Name   string   `json:"name"`
+	Runs   int      `json:"runs"`
+	Mean   float64  `json:"mean"`
+	StdDev float64  `json:"stddev"`
+	Min    float64  `json:"min"`
+	Max    float64  `json:"max"`
+	Paper  *float64 `json:"paper,omitempty"`
+	NS2    *float64 `json:"ns2,omitempty"`
+	Target string   `json:"target,omitempty"`
+}
+
+// Summarize makes the result from each case's runs.
+func Summarize(sc *scenario.Scenario, mode string, runs [][]Run) *Result {
+	r := &Result{Version: Version, Scenario: sc.Name, Title: sc.Title, Mode: mode, Seed: sc.Seed}
+	for i, c := range sc.Cases {
+		summary := Case{Params: paramMap(c.Params), Runs: runs[i]}
+		summary.average()
+		for j, m := range sc.Measures {
+			summary.Measures = append(summary.Measures, summarizeMeasure(m, i, j, runs[i]))
+		}
+		r.Cases = append(r.Cases, summary)
+	}
+	if len(r.Cases) == 1 {
+		r.Case, r.Cases = &r.Cases[0], nil
+	}
+	return r
+}
+
+func meanAndSpread(values []float64) (mean, stdDev float64) {
+	if slices.Min(values) == slices.Max(values) {
+		return values[0], 0 // exactly, so that a count stays whole
+	}
+	return stat.MeanStdDev(values, nil)
+}
+
+func (c *Case) average() {
+	var flows [][]Flow
+	var links [][]Link
+	var fairness []float64
+	for _, run := range c.Runs {
+		flows, links, fairness = append(flows, run.Flows), append(links, run.Links), append(fairness, run.Jain)
+	}
+	c.Flows, c.StdDev.Flows = averageEach(flows)
+	c.Links, c.StdDev.Links = averageEach(links)
+	c.Link, c.StdDev.Link = c.Links[busiest(c.Links)], c.StdDev.Links[busiest(c.Links)]
+	c.Jain, c.StdDev.Jain = meanAndSpread(fairness)
+	for _, run := range c.Runs {
+		for i, f := range run.Flows {
+			if f.CC != c.Flows[i].CC {
+				c.Flows[i].CC, c.StdDev.Flows[i].CC = "various", "various"
+			}
+		}
+	}
+}
+
+// averageEach averages each position over the runs that have it.
+func averageEach[T Flow | Link](runs [][]T) (means, spreads []T) {
+	longest := slices.MaxFunc(runs, func(a, b []T) int { return len(a) - len(b) })
+	means, spreads = slices.Clone(longest), slices.Clone(longest)
+	for i := range means {
+		values := map[string][]float64{}
+		for _, run := range runs {
+			if i < len(run) {
+				for key, v := range numbers(&run[i]) {
+					values[key] = append(values[key], *v)
+				}
+			}
+		}
+		spread := numbers(&spreads[i])
+		for key, mean := range numbers(&means[i]) {
+			*mean, *spread[key] = meanAndSpread(values[key])
+		}
+	}
+	return means, spreads
+}
+
+func summarizeMeasure(m scenario.Measure, caseIndex, index int, runs []Run) Measure {
+	published := func(figures []float64) *float64 {
+		if len(figures) == 0 || math.IsNaN(figures[caseIndex]) {
+			return nil
+		}
+		return &figures[caseIndex]
+	}
+	summary := Measure{Name: m.Name, Paper: published(m.Paper), NS2: published(m.NS2), Target: m.Target}
+	var values []float64
+	for _, run := range runs {
+		if v := run.Measures[index]; v != nil {
+			values = append(values, *v)
+		}
+	}
+	if summary.Runs = len(values); summary.Runs > 0 {
+		summary.Mean, summary.StdDev = meanAndSpread(values)
+		summary.Min, summary.Max = slices.Min(values), slices.Max(values)
+	}
+	return summary
+}

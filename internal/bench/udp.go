@@ -1,0 +1,82 @@
+package bench
+
+import (
+	"encoding/binary"
+	"time"
+
+	"github.com/vegas-tcp/vegas/internal/emu"
+	"github.com/vegas-tcp/vegas/internal/tcp"
+	"github.com/vegas-tcp/vegas/internal/wire"
+	"github.com/vegas-tcp/vegas/stack/clock"
+	"github.com/vegas-tcp/vegas/stack/link"
+)
+
+const udpLen = 8
+
+// constantRate sends UDP packets at a fixed rate, whatever becomes of them.
+// Each holds its send time.
+type constantRate struct {
+	*flow
+	timer          clock.Timer
+	batch          [1]link.Packet
+	sent, received int64
+	delays         emu.Histogram
+}
+
+func newConstantRate(f *flow) workload {
+	u := &constantRate{flow: f}
+	u.timer = f.world.clock.NewTimer(u.send)
+	f.links[0].Start(u)
+	f.links[1].Start(u)
+	return u
+}
+
+func (u *constantRate) start() {
+	if u.Rate == 0 {
+		return
+	}
+	ip, size := wire.IP{Src: u.addr(0), Dst: u.addr(1), Proto: wire.ProtoUDP}, u.Size-wire.IPv4Len
+	header := ip.Append(nil, size)
+	for _, field := range []uint16{servicePort, servicePort, uint16(size), 0} {
+		header = binary.BigEndian.AppendUint16(header, field)
+	}
+	u.batch[0].Data = append(header, make([]byte, size-udpLen)...)
+	u.send()
+}
+
+func (u *constantRate) send() {
+	now := u.world.clock.Now()
+	binary.BigEndian.PutUint64(u.batch[0].Data[wire.IPv4Len+udpLen:], uint64(now))
+	for ; u.due() <= now; u.sent++ {
+		u.links[0].Send(u.batch[:])
+	}
+	u.timer.Set(u.due())
+}
+
+func (u *constantRate) due() clock.Instant {
+	return u.started.Add(time.Duration(float64(u.sent) * float64(8*u.Size) / u.Rate * float64(time.Second)))
+}
+
+func (u *constantRate) Deliver(batch []link.Packet) {
+	for _, p := range batch {
+		var ip wire.IP
+		if ip.Parse(p.Data) != nil || ip.Proto != wire.ProtoUDP || len(ip.Payload) < udpLen+8 {
+			continue
+		}
+		u.received++
+		u.delivered += int64(len(ip.Payload) - udpLen)
+		if sentAt := clock.Instant(binary.BigEndian.Uint64(ip.Payload[udpLen:])); sentAt >= u.started { // unless corrupted
+			u.delays.Add(u.world.clock.Now().Sub(sentAt))
+		}
+	}
+}
+
+func (u *constantRate) Fail(error) {}
+
+func (u *constantRate) sender() (tcp.Stats, bool) { return tcp.Stats{}, false }
+
+func (u *constantRate) stop(r *Flow) {
+	u.timer.Close()
+	r.Loss = float64(max(u.sent-u.received, 0)) / float64(max(u.sent, 1))
+	r.setLatency(&u.delays)
+}

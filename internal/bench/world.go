@@ -1,0 +1,225 @@
+// Package bench runs scenarios on the real stack and the real emulator, and
+// sums up the results. In the simulator both run on a virtual clock, so a seed
+// fixes every byte of the output.
+package bench
+
+import (
+	"context"
+	"encoding/binary"
+	"math/rand/v2"
+	"net/netip"
+	"time"
+
+	"github.com/vegas-tcp/vegas/internal/host"
+	"github.com/vegas-tcp/vegas/internal/scenario"
+	"github.com/vegas-tcp/vegas/internal/tcp"
+	"github.com/vegas-tcp/vegas/stack/clock"
+	"github.com/vegas-tcp/vegas/stack/link"
+)
+
+// A seed is split into separate streams, so that changing one part of a
+// scenario leaves the random choices of the others as they were.
+type stream uint64
+
+const (
+	forLinks stream = iota
+	forStarts
+	forHosts
+	forTraffic
+)
+
+func random(seed uint64, s stream, index int) *rand.Rand {
+	var key [32]byte
+	for i, word := range []uint64{seed, uint64(s), uint64(index)} {
+		binary.LittleEndian.PutUint64(key[8*i:], word)
+	}
+	return rand.New(rand.NewChaCha8(key))
+}
+
+func mix(seed uint64, s stream, index int) uint64 { return random(seed, s, index).Uint64() }
+
+// world is one run. Everything in it happens in callbacks of its clock, one at a time.
+type world struct {
+	setup   *scenario.Setup
+	seed    uint64
+	clock   clock.Clock
+	origin  clock.Instant
+	network *network
+	flows   []*flow
+	series  Series
+	// unfinished counts the sized flows that have not yet delivered their bytes.
+	unfinished int
+	over       bool
+	// zeros is what senders write, and scratch is where receivers read to.
+	zeros, scratch []byte
+}
+
+// flow is a workload, its hosts' links and its running figures.
+type flow struct {
+	*scenario.Flow
+	world *world
+	index int
+	// links are the sender's and the receiver's.
+	links    [2]link.Link
+	workload workload
+	// started and ended bound its lifetime. Each is Never until it happens.
+	started, ended clock.Instant
+	// delivered is the payload that the receiver has taken, in order.
+	delivered int64
+	result    Flow
+}
+
+// A workload is the applications at both ends of a flow.
+type workload interface {
+	start()
+	// stop ends it, and adds its own figures to the result.
+	stop(*Flow)
+	// sender returns its main connection's state, if it has one.
+	sender() (tcp.Stats, bool)
+}
+
+func newWorld(setup *scenario.Setup, seed uint64, c clock.Clock) *world {
+	w := &world{
+		setup: setup, seed: seed, clock: c, origin: c.Now(), network: newNetwork(c, setup.Links, seed),
+		zeros: make([]byte, 256<<10), scratch: make([]byte, 64<<10),
+	}
+	for i := range setup.Flows {
+		f := &flow{Flow: &setup.Flows[i], world: w, index: i, started: clock.Never, ended: clock.Never}
+		f.links[0], f.links[1] = w.network.connect(f.Flow)
+		f.workload = workloads[f.Traffic](f)
+		w.flows = append(w.flows, f)
+		w.schedule(f)
+	}
+	if setup.Warmup > 0 {
+		w.at(setup.Warmup, w.endWarmup)
+	}
+	w.at(setup.Time, func() { w.over = true })
+	w.startSampling()
+	return w
+}
+
+var workloads = map[scenario.Traffic]func(*flow) workload{
+	scenario.Bulk:          newBulk,
+	scenario.UDP:           newConstantRate,
+	scenario.Web:           func(f *flow) workload { return newDialogues(f, webScript) },
+	scenario.Conversations: func(f *flow) workload { return newDialogues(f, conversationScript) },
+}
+
+// at calls f once, at a time counted from the start of the run.
+func (w *world) at(t time.Duration, f func()) {
+	var timer clock.Timer
+	timer = w.clock.NewTimer(func() {
+		timer.Close()
+		f()
+	})
+	timer.Set(w.origin.Add(t))
+}
+
+func (w *world) elapsed() time.Duration { return w.clock.Now().Sub(w.origin) }
+
+func (w *world) schedule(f *flow) {
+	// Flows that start on the same instant fall into step, which no real ones do.
+	jitter := time.Duration(random(w.seed, forStarts, f.index).Float64() * float64(w.setup.Jitter))
+	w.at(f.Start+jitter, func() {
+		f.started = w.clock.Now()
+		f.workload.start()
+	})
+	if f.Stop > 0 {
+		w.at(f.Stop+jitter, f.end)
+	}
+	if f.Sized() {
+		w.unfinished++
+	}
+}
+
+// end closes the flow's lifetime, and takes its figures.
+func (f *flow) end() {
+	if f.ended != clock.Never {
+		return
+	}
+	w := f.world
+	f.ended = w.clock.Now()
+	f.result = Flow{Name: f.Name, Traffic: string(f.Traffic), CC: "none", Bytes: float64(f.delivered)}
+	if f.Controller != nil {
+		f.result.CC = f.Controller.String()
+	}
+	if f.started < f.ended {
+		f.result.Seconds = f.ended.Sub(f.started).Seconds()
+		f.result.Goodput = 8 * f.result.Bytes / f.result.Seconds
+	}
+	f.workload.stop(&f.result)
+	if f.Sized() {
+		w.unfinished--
+		w.over = w.over || w.unfinished == 0 && w.setup.EndsEarly()
+	}
+}
+
+// addr is the address of the flow's sender (0) or receiver (1).
+func (f *flow) addr(end int) netip.Addr {
+	return netip.AddrFrom4([4]byte{10, byte(100 + 100*end + f.index>>8), byte(f.index), 2})
+}
+
+// servicePort is where every flow's receiver listens.
+const servicePort = 5001
+
+// startHosts returns the sender's host, and has accept called for each
+// connection that reaches the receiver's.
+func (f *flow) startHosts(accept func(*host.Endpoint)) *host.Host {
+	var hosts [2]*host.Host
+	for end, profile := range []tcp.Profile{f.Profile, f.ReceiverProfile} {
+		c := host.Config{Link: f.links[end], Clock: f.world.clock, Addrs: []netip.Addr{f.addr(end)}, Profile: profile, Controller: f.Controller}
+		binary.LittleEndian.PutUint64(c.Secret[:], mix(f.world.seed, forHosts, 2*f.index+end))
+		hosts[end] = host.New(c)
+		f.links[end].Start(hosts[end])
+	}
+	listener, _ := hosts[1].Listen(servicePort) // a new host has every port free
+	listener.Notify = func() {
+		if e, _ := listener.Accept(); e != nil {
+			e.SetUserTimeout(f.world.setup.Time)
+			accept(e)
+		}
+	}
+	return hosts[0]
+}
+
+// dial opens a connection that outlasts any outage in the run.
+func (f *flow) dial(sender *host.Host) (*host.Endpoint, error) {
+	e, err := sender.Dial(netip.AddrPortFrom(f.addr(1), servicePort))
+	if err == nil {
+		e.SetUserTimeout(f.world.setup.Time)
+	}
+	return e, err
+}
+
+// write queues as many as it can of n bytes, and returns how many.
+func (w *world) write(e *host.Endpoint, n int64) int64 {
+	var done int64
+	for done < n {
+		want := min(n-done, int64(len(w.zeros)))
+		wrote, _ := e.Write(w.zeros[:want]) // a dead connection shows in the figures
+		if done += int64(wrote); int64(wrote) < want {
+			break
+		}
+	}
+	return done
+}
+
+// drain reads all that has arrived, and returns how much.
+func (w *world) drain(e *host.Endpoint) (total int64) {
+	for n := len(w.scratch); n == len(w.scratch); total += int64(n) {
+		n, _ = e.Read(w.scratch)
+	}
+	return total
+}
+
+// simulate makes one run in virtual time.
+func simulate(ctx context.Context, setup *scenario.Setup, seed uint64) (Run, error) {
+	var virtual clock.Virtual
+	w := newWorld(setup, seed, &virtual)
+	for steps := 0; !w.over && virtual.Step(); steps++ {
+		if steps%(1<<14) == 0 && ctx.Err() != nil {
+			return Run{}, context.Cause(ctx)
+		}
+	}
+	return w.finish(), nil
+}
