@@ -65,11 +65,17 @@ func (l *Link) setOptions(fd int, offload bool) {
 		if !set(unix.SOL_SOCKET, b.force, socketBuffer) {
 			set(unix.SOL_SOCKET, b.plain, socketBuffer)
 		}
-		// The kernel lowers the size silently, and reports it doubled.
-		if got, err := unix.GetsockoptInt(fd, unix.SOL_SOCKET, b.plain); err == nil && got/2 < socketBuffer {
-			l.log.Info("a socket buffer is smaller than asked, which may drop packets on fast paths",
-				"bytes", got/2, "remedy", "sysctl -w "+b.sysctl+"="+strconv.Itoa(socketBuffer))
+		if got, err := unix.GetsockoptInt(fd, unix.SOL_SOCKET, b.plain); err == nil {
+			l.checkBuffer(got, b.sysctl)
 		}
+	}
+}
+
+// checkBuffer takes a size as the kernel reports it: silently lowered, then doubled.
+func (l *Link) checkBuffer(reported int, sysctl string) {
+	if reported/2 < socketBuffer {
+		l.log.Info("a socket buffer is smaller than asked, which may drop packets on fast paths",
+			"bytes", reported/2, "remedy", "sysctl -w "+sysctl+"="+strconv.Itoa(socketBuffer))
 	}
 }
 

@@ -1,0 +1,177 @@
+package wire
+
+import (
+	"bytes"
+	"errors"
+	"net/netip"
+	"testing"
+
+	"github.com/google/gopacket"
+	"github.com/google/gopacket/layers"
+	"pgregory.net/rapid"
+)
+
+var addrPairs = [][2]netip.Addr{
+	{netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("198.51.100.255")},
+	{netip.MustParseAddr("2001:db8::1"), netip.MustParseAddr("2001:db8:ffff::ffff")},
+}
+
+func TestSumAgreesWithTheDefinition(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		// Runs of 0xff make the most carries.
+		b := bytes.Repeat(rapid.SliceOfN(rapid.Byte(), 1, 70).Draw(t, "pattern"), 1000)
+		b = b[rapid.IntRange(0, 63).Draw(t, "skew"):]
+		b = b[:rapid.IntRange(0, len(b)).Draw(t, "size")]
+		initial := rapid.Uint16().Draw(t, "initial")
+		want := uint32(initial)
+		for i, v := range b {
+			want += uint32(v) << (8 - i%2*8)
+			want = want>>16 + want&0xffff
+		}
+		blocks := b[:len(b)&^(vectorBlock-1)]
+		if got := Sum(b, initial); uint32(got) != want || hasVector && len(blocks) > 0 && fold(sumVector(blocks)) != fold(sumWords(blocks)) {
+			t.Fatalf("got %#x, want %#x", got, want)
+		}
+	})
+}
+
+func finished(ip *IP, seg *TCP, payload []byte) []byte {
+	b := append(AppendTCP(nil, ip, seg, len(payload)), payload...)
+	FinishSegment(b, IPLen(ip.Src), 0, true)
+	return b
+}
+
+// rewrite has gopacket decode a packet and write it again, with its own lengths and checksums.
+func rewrite(t *testing.T, b []byte) (gopacket.Packet, []byte) {
+	first := layers.LayerTypeIPv4
+	if b[0]>>4 == 6 {
+		first = layers.LayerTypeIPv6
+	}
+	packet := gopacket.NewPacket(b, first, gopacket.Default)
+	if bad := packet.ErrorLayer(); bad != nil {
+		t.Fatal(bad.Error())
+	}
+	for _, l := range packet.Layers() {
+		if summed, ok := l.(interface {
+			SetNetworkLayerForChecksum(gopacket.NetworkLayer) error
+		}); ok && summed.SetNetworkLayerForChecksum(packet.NetworkLayer()) != nil {
+			t.Fatal("no network layer")
+		}
+	}
+	out := gopacket.NewSerializeBuffer()
+	if err := gopacket.SerializePacket(out, gopacket.SerializeOptions{FixLengths: true, ComputeChecksums: true}, packet); err != nil {
+		t.Fatal(err)
+	}
+	return packet, out.Bytes()
+}
+
+func TestTCPAgreesWithGopacket(t *testing.T) {
+	for _, addrs := range addrPairs {
+		for _, options := range []Options{
+			{},
+			{MSS: 1460, SACKPermitted: true, HasWindowScale: true, WindowScale: 7},
+			{MSS: 1, SACKPermitted: true, CompactPermitted: true, HasTimestamps: true, TSVal: 1 << 31},
+			{HasTimestamps: true, TSVal: 5, TSEcr: 6, NumSACK: 3, SACK: [MaxSACKBlocks]Block{{1, 2}, {1<<32 - 1, 9}, {5, 6}}},
+		} {
+			ip := IP{Src: addrs[0], Dst: addrs[1], ECN: ECT0}
+			seg := TCP{SrcPort: 40000, DstPort: 7, Seq: 1<<32 - 2, Ack: 77, Flags: ACK | CWR, Window: 513, Options: options}
+			b := finished(&ip, &seg, []byte("odd"))
+			if !MarkCE(b) {
+				t.Fatal("it is not ECN-capable")
+			}
+			packet, again := rewrite(t, b)
+			theirs := packet.TransportLayer().(*layers.TCP)
+			if !bytes.Equal(again, b) || theirs.Seq != 1<<32-2 || theirs.Window != 513 || !theirs.CWR || theirs.ECE || string(theirs.Payload) != "odd" {
+				t.Errorf("we wrote %x, and gopacket %x", b, again)
+			}
+			var got TCP
+			if ip.Parse(again) != nil || !ip.ChecksumOK() || got.Parse(ip.Payload) != nil || ip.ECN != CE || got.Options != options || got.Ack != 77 {
+				t.Errorf("read back %+v, %+v", ip, got)
+			}
+		}
+	}
+}
+
+func TestICMPAgreesWithGopacket(t *testing.T) {
+	for _, addrs := range addrPairs {
+		cause := finished(&IP{Src: addrs[1], Dst: addrs[0]}, &TCP{SrcPort: 1, DstPort: 2, Seq: 3}, make([]byte, 1400))
+		b := (&ICMP{Kind: TooBig, Value: 1300, Body: cause}).Append(nil, addrs[0], addrs[1])
+		var ip IP
+		var m ICMP
+		if _, again := rewrite(t, b); !bytes.Equal(again, b) || len(b) > 1280 || ip.Parse(b) != nil || m.Parse(&ip) != nil {
+			t.Fatalf("we wrote %x, and gopacket %x", b, again)
+		}
+		if q, ok := m.QuotedTCP(); !ok || m.Kind != TooBig || m.Value != 1300 || q.Seq != 3 || q.Src != netip.AddrPortFrom(addrs[1], 1) {
+			t.Errorf("read back %+v, %+v", m.Kind, q)
+		}
+	}
+}
+
+func TestBadOptionLengthsEndTheParse(t *testing.T) {
+	for _, size := range []byte{0, 1, 200} {
+		var o Options
+		if o.parse([]byte{optMSS, 4, 5, 0xb4, 99, size, optSACKPermitted, 2}); o != (Options{MSS: 1460}) {
+			t.Errorf("length %d: %+v", size, o)
+		}
+	}
+}
+
+func TestDamagedPacketsAreRefused(t *testing.T) {
+	good := finished(&IP{Src: addrPairs[0][0], Dst: addrPairs[0][1]}, &TCP{}, []byte("data"))
+	for bit := range 8 * len(good) {
+		b := bytes.Clone(good)
+		b[bit/8] ^= 1 << (bit % 8)
+		var ip IP
+		if ip.Parse(b) == nil && ip.ChecksumOK() {
+			t.Errorf("bit %d went unnoticed", bit)
+		}
+	}
+	good[6] |= 0x20
+	if err := new(IP).Parse(good); !errors.Is(err, ErrFragment) {
+		t.Errorf("a fragment: %v", err)
+	}
+}
+
+func FuzzPacket(f *testing.F) {
+	for _, addrs := range addrPairs {
+		for _, compact := range []bool{false, true} {
+			options := Options{HasTimestamps: true, Compact: compact, NumSACK: 2, SACK: [MaxSACKBlocks]Block{{1, 200}, {900, 1000}}}
+			b := finished(&IP{Src: addrs[0], Dst: addrs[1], ECN: ECT0}, &TCP{Options: options}, []byte("data"))
+			f.Add(b)
+			f.Add((&ICMP{Kind: TooBig, Body: b}).Append(nil, addrs[1], addrs[0]))
+		}
+	}
+	f.Fuzz(func(t *testing.T, b []byte) {
+		var ip IP
+		var seg TCP
+		tcpStart, end, isTCP := TCPHeaders(b)
+		MarkCE(b)
+		_ = ip.Parse(b)
+		if _, err := ip.ParseHeader(b); err != nil { // goes on past a bad checksum, which a fuzzer cannot mend
+			return
+		}
+		m := ICMP{Body: ip.Payload}
+		m.QuotedTCP()
+		_ = m.Parse(&ip)
+		if seg.Parse(ip.Payload) != nil {
+			return
+		}
+		if ip.Proto == ProtoTCP && (!isTCP || tcpStart != ip.HeaderLen || end != tcpStart+len(ip.Payload)-len(seg.Payload)) {
+			t.Fatalf("TCPHeaders says %d, %d, %v", tcpStart, end, isTCP)
+		}
+		var again Options
+		if seg.Size() <= MaxOptionsLen {
+			if again.parse(seg.append(nil)); again.MSS != seg.MSS || again.TSVal != seg.TSVal || again.NumSACK != seg.NumSACK {
+				t.Fatalf("%+v became %+v", seg.Options, again)
+			}
+		}
+	})
+}
+
+func BenchmarkSum(b *testing.B) {
+	packet := make([]byte, 1452)
+	b.SetBytes(int64(len(packet)))
+	for b.Loop() {
+		Sum(packet, 0)
+	}
+}
