@@ -16,6 +16,8 @@ type vegasA struct {
 	// raised is how far alpha and beta stand above their starting values.
 	raised   float64
 	previous Rate
+	// shrunk says that the last change of the window was down.
+	shrunk bool
 }
 
 func (v *vegasA) OnAck(a Ack) {
@@ -27,18 +29,22 @@ func (v *vegasA) OnAck(a Ack) {
 
 // adapt is the thesis's pseudocode. The line numbers are its own.
 func (v *vegasA) adapt(r round) {
-	faster, slower := r.actual > v.previous, r.actual < v.previous
+	// Recovery from a longer route starts with "a slight improvement" that only
+	// noise supplies. A simulated path may have none, so there a tie will do.
+	faster, slower := r.actual > v.previous || r.actual == v.previous && v.shrunk, r.actual < v.previous
 	v.previous, v.growing = r.actual, false
 	switch {
 	case r.diff > v.beta, r.diff < v.alpha && v.raised > 0 && slower: // 21, 15
 		v.shrink(v.mss)
 		v.shift(-1)
+		v.shrunk = true
 	case r.diff < v.alpha: // 12, 18
 		v.growing = faster || v.raised == 0
 	case faster: // 3
 		v.growing = true
 		v.shift(1)
 	}
+	v.shrunk = v.shrunk && !v.growing
 }
 
 // shift never takes alpha and beta below their start, a floor that line 21 lacks.

@@ -18,7 +18,11 @@ const (
 	queueLen = 4096
 )
 
+// offloads is a variable so that a test can have the kernel refuse it.
+var offloads = unix.TUN_F_CSUM | unix.TUN_F_TSO4 | unix.TUN_F_TSO6 | unix.TUN_F_TSO_ECN
+
 func (d *Device) create(c Config) error {
+	// Water would attach to a persistent device of that name, and take it over.
 	if _, err := netlink.LinkByName(c.Name); c.Name != "" && err == nil {
 		return fmt.Errorf("the name %s is in use: choose another", c.Name)
 	}
@@ -61,7 +65,7 @@ func openOffloaded(name string) (*os.File, string, error) {
 	}
 	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI | unix.IFF_VNET_HDR | unix.IFF_TUN_EXCL)
 	if err = unix.IoctlIfreq(fd, unix.TUNSETIFF, request); err == nil {
-		err = unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, unix.TUN_F_CSUM|unix.TUN_F_TSO4|unix.TUN_F_TSO6|unix.TUN_F_TSO_ECN)
+		err = unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, offloads)
 	}
 	if err != nil {
 		_ = unix.Close(fd)
@@ -76,12 +80,20 @@ func (d *Device) configure(addrs []netip.Prefix) error {
 	if err != nil {
 		return err
 	}
-	if err := errors.Join(netlink.LinkSetMTU(device, d.mtu), netlink.LinkSetTxQLen(device, queueLen)); err != nil {
-		return err
+	if err := netlink.LinkSetMTU(device, d.mtu); err != nil {
+		return fmt.Errorf("setting the MTU to %d: %w", d.mtu, err)
+	}
+	if err := netlink.LinkSetTxQLen(device, queueLen); err != nil {
+		return fmt.Errorf("setting the queue's length: %w", err)
 	}
 	for _, p := range addrs {
 		addr := &netlink.Addr{IPNet: &net.IPNet{IP: p.Addr().AsSlice(), Mask: net.CIDRMask(p.Bits(), p.Addr().BitLen())}, Flags: unix.IFA_F_NODAD}
-		if err := netlink.AddrAdd(device, addr); err != nil {
+		switch err := netlink.AddrAdd(device, addr); {
+		case errors.Is(err, unix.EACCES) && p.Addr().Is6(): // a missing privilege would be EPERM
+			return fmt.Errorf("IPv6 is off, so %v cannot be added: set net.ipv6.conf.default.disable_ipv6=0", p)
+		case errors.Is(err, unix.EEXIST):
+			return fmt.Errorf("the address %v is given twice: give it once", p)
+		case err != nil:
 			return fmt.Errorf("adding the address %v: %w", p, err)
 		}
 	}

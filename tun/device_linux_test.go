@@ -13,12 +13,14 @@ import (
 )
 
 var (
-	kernel = netip.MustParsePrefix("10.77.0.1/24")
-	ours   = netip.MustParseAddr("10.77.0.2")
+	kernel  = netip.MustParsePrefix("10.77.0.1/24")
+	ours    = netip.MustParseAddr("10.77.0.2")
+	kernel6 = netip.MustParsePrefix("fd77::1/64")
+	ours6   = netip.MustParseAddr("fd77::2")
 )
 
 func openIn(t *testing.T, ns *testenv.Namespace, c Config) (d *Device, in *testenv.Inbox) {
-	c.Name, c.HostAddrs = "vegas0", []netip.Prefix{kernel}
+	c.Name, c.HostAddrs = "vegas0", []netip.Prefix{kernel, kernel6}
 	var err error
 	if ns.Do(func() { d, err = Open(c) }); err != nil {
 		t.Fatal(err)
@@ -43,11 +45,13 @@ func TestClosingAnIdleDeviceEndsItsReaderAndRemovesIt(t *testing.T) {
 }
 
 func TestADeletedDeviceFails(t *testing.T) {
-	ns := testenv.NewNamespace(t)
-	_, in := openIn(t, ns, Config{})
-	ns.Run("ip", "link", "del", "vegas0")
-	if err := <-in.Failures; !strings.Contains(err.Error(), "vegas0 is gone") {
-		t.Error(err)
+	for _, plain := range []bool{false, true} {
+		ns := testenv.NewNamespace(t)
+		_, in := openIn(t, ns, Config{NoOffload: plain})
+		ns.Run("ip", "link", "del", "vegas0")
+		if err := <-in.Failures; !strings.Contains(err.Error(), "vegas0 is gone") {
+			t.Error(err)
+		}
 	}
 }
 
@@ -74,7 +78,7 @@ func TestARejectedWriteGoesInPieces(t *testing.T) {
 	burst[0].Tail = append(burst[0].Tail, make([][]byte, 2000)...) // more pieces than writev takes
 	d.Send(burst)
 	for range 3 {
-		in.Next(t, wire.ProtoTCP) // the kernel resets each
+		expectReset(t, in)
 	}
 	if strings.Count(log.String(), "in pieces") != 1 {
 		t.Errorf("log: %s", &log)

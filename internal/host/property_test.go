@@ -104,7 +104,7 @@ func (tr *trial) path() string {
 func (tr *trial) profile() string {
 	r := tr.Rand
 	knobs := []string{pick(r, "modern", "modern", "modern", "bsd")}
-	for _, knob := range []string{"sack", "timestamps", "wscale", "ecn", "pacing", "prr", "limited-transmit", "tlp", "undo", "impatient"} {
+	for _, knob := range []string{"sack", "compact-sack", "quickack", "timestamps", "wscale", "ecn", "pacing", "prr", "limited-transmit", "tlp", "undo", "impatient"} {
 		if tr.chance(20) {
 			knobs = append(knobs, knob+"="+pick(r, "on", "off"))
 		}

@@ -24,6 +24,8 @@ type Profile struct {
 	MinRTO, MaxRTO time.Duration
 	// DelayedACK is the longest that an ACK waits. Zero acknowledges each segment.
 	DelayedACK time.Duration
+	// QuickACK leaves out that delay while the sender's window is likely to be small.
+	QuickACK bool
 	// InitialWindow is in segments.
 	InitialWindow int
 	// MSS limits the payload of a segment. Zero leaves it to the path.
@@ -45,7 +47,7 @@ type Profile struct {
 func Modern() Profile {
 	return Profile{
 		MaxRTO: 5 * time.Second, DelayedACK: 40 * time.Millisecond, InitialWindow: 10, Recovery: autoRecovery,
-		SACK: true, Timestamps: true, WindowScale: true, ECN: true, Pacing: true, PRR: true,
+		QuickACK: true, SACK: true, Timestamps: true, WindowScale: true, ECN: true, Pacing: true, PRR: true,
 		LimitedTransmit: true, TailProbe: true, Undo: true, MTUProbes: true, Impatient: true,
 	}
 }
@@ -113,6 +115,7 @@ func (p *Profile) knobs() map[string]knob {
 		"mss":              sizeKnob(&p.MSS, minMSS, maxBurst),
 		"window":           sizeKnob(&p.Window, 1024, MaxWindow),
 		"recovery":         choiceKnob(&p.Recovery, append(slices.Sorted(maps.Keys(detectors)), autoRecovery)),
+		"quickack":         switchKnob(&p.QuickACK),
 		"sack":             switchKnob(&p.SACK),
 		"compact-sack":     switchKnob(&p.CompactSACK),
 		"timestamps":       switchKnob(&p.Timestamps),

@@ -188,7 +188,7 @@ func (c *Conn) scheduleAck(now clock.Instant, n int) {
 	switch {
 	case delay == 0:
 		r.ackDue, r.ackAlone = true, true
-	case r.quick > 0 && n >= c.path.mss/2: // a short request's ACK can ride on the reply
+	case r.quick > 0 && c.env.Profile.QuickACK && n >= c.path.mss/2: // a short request's ACK can ride on the reply
 		r.quick--
 		r.ackDue = true
 	case r.unacked == 2, n > c.path.ceiling, int(r.edge-r.next) < c.path.mss:

@@ -79,6 +79,8 @@ func (p *peer) packets(w *words) [][]byte {
 			seg.HasWindowScale, seg.WindowScale = true, uint8(w.number())
 		case "sackok":
 			seg.SACKPermitted = true
+		case "compact":
+			seg.CompactPermitted, seg.Compact = seg.Flags.Has(wire.SYN), !seg.Flags.Has(wire.SYN)
 		case "sack":
 			for block := range strings.SplitSeq(w.next(), ",") {
 				left, right := p.span(block)
@@ -121,7 +123,8 @@ func (p *peer) fields(s sentSegment) map[string]string {
 	f := map[string]string{
 		"ack": fmt.Sprint(s.Ack.Sub(peerISS)), "win": fmt.Sprint(s.Window), "port": fmt.Sprint(s.DstPort),
 		"mss": fmt.Sprint(s.MSS), "size": fmt.Sprint(len(s.Payload)), "ect": fmt.Sprint(s.ecn == wire.ECT0),
-		"sackok": fmt.Sprint(s.SACKPermitted), "sack": "none", "wscale": "none", "ts": "none", "ecr": "none",
+		"sackok": fmt.Sprint(s.SACKPermitted), "compact": fmt.Sprint(s.Compact || s.CompactPermitted),
+		"sack": "none", "wscale": "none", "ts": "none", "ecr": "none",
 	}
 	for i, letter := range flagLetters {
 		if s.Flags&^wire.PSH&(1<<i) != 0 {

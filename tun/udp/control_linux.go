@@ -3,7 +3,6 @@ package udp
 import (
 	"encoding/binary"
 	"net/netip"
-	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -64,15 +63,6 @@ func (c *control) add(level, kind int32, data []byte) {
 	case is(unix.SOL_IP, unix.IP_RECVERR, unsafe.Sizeof(c.failure)), is(unix.SOL_IPV6, unix.IPV6_RECVERR, unsafe.Sizeof(c.failure)):
 		c.failure = *(*unix.SockExtendedErr)(unsafe.Pointer(&data[0]))
 	}
-}
-
-// age is how long the datagram waited in the socket. The kernel stamps it by
-// the wall clock, so an absurd age means that this clock was set meanwhile.
-func (c *control) age(wallNow int64) time.Duration {
-	if age := time.Duration(wallNow - c.wallTime); age > 0 && age < 100*time.Millisecond {
-		return age
-	}
-	return 0
 }
 
 // appendControl adds a zeroed message with size bytes of data, and returns those too.

@@ -10,7 +10,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/vegas-tcp/vegas/internal/wire"
-	"github.com/vegas-tcp/vegas/stack/clock"
 	"github.com/vegas-tcp/vegas/stack/link"
 )
 
@@ -30,6 +29,8 @@ type receiver struct {
 	buffers   []byte
 	batch     []link.Packet
 	overflows uint32
+	// deviceMTU holds the limits that the kernel last gave for sends to these addresses.
+	deviceMTU map[netip.Addr]uint32
 }
 
 func (r *receiver) buffer(i int) []byte { return r.buffers[i<<16:][:maxDatagram] }
@@ -46,6 +47,7 @@ func (l *Link) receive(to link.Receiver) {
 		size = offloadMessages
 	}
 	r := &receiver{Link: l, to: to, headers: make([]header, size), slots: make([]slot, size), buffers: make([]byte, size<<16)}
+	r.deviceMTU = make(map[netip.Addr]uint32)
 	r.prepare(size)
 	var n int
 	var errno syscall.Errno
@@ -59,6 +61,10 @@ func (l *Link) receive(to link.Receiver) {
 			continue
 		case errors.Is(err, os.ErrDeadlineExceeded):
 			_ = l.events.SetReadDeadline(time.Time{})
+			// A wait that is interrupted reads nothing, and a stream of errors must not starve the data.
+			if l.raw.Control(read) == nil && errno == 0 {
+				r.deliver(n)
+			}
 		case err != nil: // closed
 			return
 		}
@@ -77,8 +83,7 @@ func (r *receiver) message(i int) ([]byte, control, link.Route) {
 }
 
 func (r *receiver) deliver(n int) {
-	// In this order, a pause between the readings makes packets seem later, never too early.
-	wallNow, now := time.Now().UnixNano(), clock.Real().Now()
+	r.wall.read()
 	for i := range n {
 		data, c, route := r.message(i)
 		if c.overflows != 0 {
@@ -88,7 +93,7 @@ func (r *receiver) deliver(n int) {
 		if c.segmentSize == 0 {
 			c.segmentSize = maxDatagram
 		}
-		for arrived := now.Add(-c.age(wallNow)); len(data) > 0; data = data[min(c.segmentSize, len(data)):] {
+		for arrived := r.wall.arrival(c.wallTime); len(data) > 0; data = data[min(c.segmentSize, len(data)):] {
 			packet := data[:min(c.segmentSize, len(data))]
 			// RFC 6040 section 4.2: a sender that cannot take a mark must see a loss.
 			if c.ecn == wire.CE && !wire.MarkCE(packet) {
@@ -108,46 +113,4 @@ func (r *receiver) flush() {
 		r.to.Deliver(r.batch)
 		r.batch = r.batch[:0]
 	}
-}
-
-// deliverErrors turns errors about outer datagrams into ICMP errors about the
-// packets inside them, which the stack knows how to check and to act on.
-func (r *receiver) deliverErrors() {
-	for range plainMessages {
-		errno := unix.EBADF
-		_ = r.raw.Control(func(fd uintptr) { _, errno = mmsg(unix.SYS_RECVMMSG, fd, r.headers[:1], unix.MSG_ERRQUEUE) })
-		if errno != 0 {
-			break
-		}
-		quote, c, route := r.message(0)
-		r.addError(quote, c.failure, route)
-		r.prepare(1)
-	}
-	r.flush()
-}
-
-func (r *receiver) addError(quote []byte, failure unix.SockExtendedErr, route link.Route) {
-	m := wire.ICMP{Kind: wire.ICMPKindOf(failure.Origin == unix.SO_EE_ORIGIN_ICMP6, failure.Type, failure.Code), Body: quote}
-	if failure.Origin == unix.SO_EE_ORIGIN_LOCAL {
-		rejected := r.rejected.Load()
-		if rejected == nil || syscall.Errno(failure.Errno) != unix.EMSGSIZE {
-			return
-		}
-		m.Kind, m.Body, route = wire.TooBig, rejected.Data, rejected.Route
-	}
-	var ip wire.IP
-	if _, err := ip.ParseHeader(m.Body); err != nil || m.Kind < wire.TooBig {
-		return // a router may quote too little, and then probing has to find out
-	}
-	if m.Kind == wire.TooBig {
-		m.Value = uint32(max(int(failure.Info)-r.outerLen(route.Remote.Addr()), 0))
-	}
-	r.batch = append(r.batch, link.Packet{Data: m.Append(nil, ip.Dst, ip.Src), Route: route})
-}
-
-func (l *Link) outerLen(remote netip.Addr) int {
-	if remote.Is4() || l.out.toIPv4 {
-		return outer4
-	}
-	return outer6
 }

@@ -1,7 +1,6 @@
 package udp
 
 import (
-	"slices"
 	"syscall"
 	"time"
 
@@ -17,10 +16,11 @@ const (
 	sendBytes = 256 << 10
 	// The kernel's limits for one offloaded send.
 	maxSegments, maxJoined = 64, maxDatagram - outer6
-	// sendPatience bounds the wait for a full socket, during which the stack stands still.
+	// sendPatience bounds one Send's waiting for a full socket, during which the stack stands still.
 	sendPatience = 10 * time.Millisecond
-	// quoteLen covers the headers of any packet of ours.
-	quoteLen = 64
+	// sendTries tells a datagram's own error from those of earlier ones, which
+	// the kernel reports on whichever call comes next.
+	sendTries = 3
 )
 
 // message is one datagram, or with offload a run of them, all of one size but the last.
@@ -47,6 +47,8 @@ type sender struct {
 	slots    [sendMessages]slot
 	// toIPv4 is the family of a connected socket's peer.
 	toIPv4 bool
+	// patience is what is left of sendPatience.
+	patience time.Duration
 
 	// write makes the system call. It and its arguments live here, so that none is allocated.
 	write   func(fd uintptr)
@@ -58,8 +60,11 @@ type sender struct {
 func (s *sender) init(l *Link) {
 	s.Link, s.toIPv4 = l, l.LocalAddr().Addr().Is4()
 	s.write = func(fd uintptr) {
-		if s.sent, s.errno = mmsg(unix.SYS_SENDMMSG, fd, s.pending, 0); s.errno == unix.EAGAIN {
-			_, _ = unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLOUT}}, int(sendPatience.Milliseconds())) // the next call tells
+		s.sent, s.errno = mmsg(unix.SYS_SENDMMSG, fd, s.pending, 0)
+		if s.errno == unix.EAGAIN && s.patience > 0 {
+			start, limit := time.Now(), unix.NsecToTimespec(int64(s.patience))
+			_, _ = unix.Ppoll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLOUT}}, &limit, nil) // the next call tells
+			s.patience -= time.Since(start)
 			s.sent, s.errno = mmsg(unix.SYS_SENDMMSG, fd, s.pending, 0)
 		}
 	}
@@ -67,6 +72,7 @@ func (s *sender) init(l *Link) {
 
 func (l *Link) send(batch []link.Packet) {
 	s, offload := &l.out, l.Offload()
+	s.patience = sendPatience
 	for i := range batch {
 		p := &batch[i]
 		count, _ := p.Segments()
@@ -97,30 +103,40 @@ func (s *sender) flush() {
 }
 
 func (s *sender) transmit(messages []message) {
-	for retried := false; len(messages) > 0; {
-		sent, errno := s.call(messages)
-		m := &messages[0]
-		switch {
+	for len(messages) > 0 {
+		sent, errno := s.attempt(messages)
+		switch m := &messages[0]; {
 		case errno == 0:
-			messages, retried = messages[sent:], false
-			continue
-		case errno == unix.EAGAIN:
-			s.drops.Add(int64(len(messages)))
+		case errno == unix.EBADF: // closed
 			return
-		case errno == unix.ENOBUFS:
-			s.drops.Add(int64(m.count()))
-		case !retried:
-			// The error may be an earlier datagram's, which the kernel reports on the next call.
-			retried = true
-			s.wakeReader()
-			continue
-		case m.count() > 1:
+		case errno == unix.EAGAIN:
+			for i := range messages {
+				s.drops.Add(int64(messages[i].count()))
+			}
+			return
+		case errno != unix.ENOBUFS && m.count() > 1:
 			s.sendSingly(*m, errno)
-		case errno == unix.EMSGSIZE:
-			s.noteRejected(m)
+		default:
+			s.giveUp(m, errno)
 		}
-		messages, retried = messages[1:], false
+		messages = messages[max(sent, 1):]
 	}
+}
+
+// attempt sends some of the messages, or returns the first one's own error.
+func (s *sender) attempt(messages []message) (sent int, errno syscall.Errno) {
+	for range sendTries {
+		sent, errno = s.call(messages)
+		if sent == len(messages) || errno == unix.EAGAIN || errno == unix.ENOBUFS || errno == unix.EBADF {
+			break
+		}
+		// The call may have used up the pending error that would have sent the
+		// reader to the error queue. A short count hides such an error.
+		if s.wakeReader(); errno == 0 {
+			break
+		}
+	}
+	return sent, errno
 }
 
 // sendSingly follows a refused offload. If the same datagrams then go through,
@@ -129,19 +145,21 @@ func (s *sender) sendSingly(joined message, cause syscall.Errno) {
 	one := []message{joined}
 	for m := &one[0]; m.start < joined.end; m.start = m.end {
 		m.end = min(m.start+joined.size, joined.end)
-		switch _, errno := s.call(one); {
-		case errno == unix.EMSGSIZE:
-			s.noteRejected(m)
-		case errno == 0 && m.start == joined.start && (cause == unix.EIO || cause == unix.EINVAL) && s.offload.Swap(false):
+		switch _, errno := s.attempt(one); {
+		case errno != 0:
+			s.giveUp(m, errno)
+		case m.start == joined.start && (cause == unix.EIO || cause == unix.EINVAL) && s.offload.Swap(false):
 			s.log.Warn("the kernel refused UDP segmentation offload, so it is off from now on", "error", cause)
 		}
 	}
 }
 
-// noteRejected keeps a packet's headers, which the kernel's report of a local error lacks.
-func (s *sender) noteRejected(m *message) {
-	s.rejected.Store(&link.Packet{Data: slices.Clone(s.buf[m.start:min(m.end, m.start+quoteLen)]), Route: m.route})
-	s.wakeReader()
+func (s *sender) giveUp(m *message, errno syscall.Errno) {
+	if errno == unix.EMSGSIZE {
+		s.reject(s.buf[m.start:m.end], m.route)
+	} else {
+		s.drops.Add(int64(m.count()))
+	}
 }
 
 // call makes one sendmmsg call, and returns how many messages went.
@@ -158,8 +176,8 @@ func (s *sender) call(messages []message) (int, syscall.Errno) {
 		s.headers[i].point(slot, s.buf[m.start:m.end], nameLen, len(c.append(slot.control[:0], toIPv4)))
 	}
 	s.pending = s.headers[:len(messages)]
-	if s.raw.Control(s.write) != nil { // closed
-		return 0, unix.EAGAIN
+	if s.raw.Control(s.write) != nil {
+		return 0, unix.EBADF
 	}
 	return s.sent, s.errno
 }

@@ -4,13 +4,10 @@ import (
 	"net"
 	"net/netip"
 	"strconv"
-	"sync/atomic"
 	"syscall"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/vegas-tcp/vegas/stack/link"
 )
 
 // system is the Linux socket. It makes its own recvmmsg and sendmmsg calls,
@@ -20,8 +17,10 @@ type system struct {
 	// ipv6 is the socket's family. Such a socket may carry IPv4 too.
 	ipv6 bool
 	out  sender
-	// rejected is the start of the last packet that was too big for the device.
-	rejected atomic.Pointer[link.Packet]
+	// rejected takes packets that were too big for the device to the reader.
+	rejected chan rejection
+	// wall is first read before any datagram can be stamped. Then it is the reader's.
+	wall wallClock
 }
 
 func (l *Link) adopt(conn *net.UDPConn, offload bool) (err error) {
@@ -29,6 +28,8 @@ func (l *Link) adopt(conn *net.UDPConn, offload bool) (err error) {
 		return err
 	}
 	l.out.init(l)
+	l.wall.read()
+	l.rejected = make(chan rejection, maxErrors)
 	return l.raw.Control(func(fd uintptr) { l.setOptions(int(fd), offload) })
 }
 

@@ -53,7 +53,7 @@ type Link struct {
 func Listen(address string, o Options) (*Link, error) {
 	local, err := net.ResolveUDPAddr("udp", address)
 	if err != nil {
-		return nil, fmt.Errorf("cannot listen at %s: %w", address, err)
+		return nil, fmt.Errorf("cannot listen at %s: %w: give HOST:PORT or :PORT", address, err)
 	}
 	network := "udp"
 	if local.IP.To4() != nil {
@@ -65,6 +65,8 @@ func Listen(address string, o Options) (*Link, error) {
 		return nil, fmt.Errorf("%w: stop the program that has the port, or choose another", err)
 	case errors.Is(err, syscall.EACCES):
 		return nil, fmt.Errorf("%w: a port below 1024 needs CAP_NET_BIND_SERVICE", err)
+	case errors.Is(err, syscall.EADDRNOTAVAIL):
+		return nil, fmt.Errorf("%w: give one of this host's addresses, or only :PORT", err)
 	case err != nil:
 		return nil, err
 	}
@@ -75,7 +77,10 @@ func Listen(address string, o Options) (*Link, error) {
 func Dial(address string, o Options) (*Link, error) {
 	remote, err := net.ResolveUDPAddr("udp", address)
 	if err != nil {
-		return nil, fmt.Errorf("cannot reach %s: %w", address, err)
+		return nil, fmt.Errorf("cannot reach %s: %w: check the HOST:PORT", address, err)
+	}
+	if remote.Port == 0 {
+		return nil, fmt.Errorf("cannot reach %q: it names no port: give HOST:PORT", address)
 	}
 	conn, err := net.DialUDP("udp", nil, remote)
 	if err != nil {
@@ -106,7 +111,8 @@ func unmap(a netip.AddrPort) netip.AddrPort { return netip.AddrPortFrom(a.Addr()
 // Offload reports whether sends are offloaded. That ends if the kernel refuses one.
 func (l *Link) Offload() bool { return l.offload.Load() }
 
-// Drops counts what this host dropped because a socket buffer was full.
+// Drops counts datagrams that this host dropped: those that it could not send,
+// and those that met a full receive buffer, where a joined run counts as one.
 func (l *Link) Drops() int64 { return l.drops.Load() }
 
 // Info gives the MTU that an Ethernet path leaves.

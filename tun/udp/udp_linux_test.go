@@ -104,14 +104,15 @@ func TestEachDatagramIsOnePacketAndCarriesItsECN(t *testing.T) {
 	}
 }
 
-func expectError(t *testing.T, in *testenv.Inbox, kind wire.ICMPKind, mtu uint32) {
+func expectError(t *testing.T, in *testenv.Inbox, kind wire.ICMPKind, mtu uint32) link.Route {
 	t.Helper()
 	var m wire.ICMP
-	_, ip := in.Next(t, wire.ProtoICMP)
+	p, ip := in.Next(t, wire.ProtoICMP)
 	err := m.Parse(&ip)
 	if q, ok := m.QuotedTCP(); err != nil || m.Kind != kind || m.Value != mtu || !ok || q.Dst.Port() != 2 {
-		t.Errorf("got kind %d, value %d, %v", m.Kind, m.Value, err)
+		t.Fatalf("got kind %d, value %d, %v", m.Kind, m.Value, err)
 	}
+	return p.Route
 }
 
 func TestAClosedPortComesBackAsAnInnerError(t *testing.T) {
@@ -182,7 +183,7 @@ func FuzzControl(f *testing.F) {
 	f.Add(seed.append(make([]byte, 0, controlSize), true))
 	f.Fuzz(func(t *testing.T, b []byte) {
 		s := new(slot)
-		if c := parseControl(s.control[:copy(s.control[:], b)]); c.segmentSize < 0 || c.ecn > wire.CE || c.age(0) < 0 {
+		if c := parseControl(s.control[:copy(s.control[:], b)]); c.segmentSize < 0 || c.ecn > wire.CE {
 			t.Fatalf("%+v", c)
 		}
 	})
