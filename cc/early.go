@@ -28,8 +28,8 @@ func init() {
 type early struct {
 	reno
 	burst time.Duration
-	// lowest is the least RTT of this round, which leaves out the sender's own bursts.
-	lowest, minRTT time.Duration
+	// latest is the round's last sample. Its first ones predate the change of window.
+	latest, minRTT time.Duration
 	measuring      bool
 }
 
@@ -38,14 +38,12 @@ func newEarly(c Config) early { return early{reno: *newReno(c, RenoRecovery), bu
 // sample returns the RTT of each round that measures.
 func (e *early) sample(a Ack) (time.Duration, bool) {
 	e.observe(a.Flow)
-	rtt, ends := e.lowest, a.NewRound
+	rtt, ends := e.latest, a.NewRound
 	if ends {
-		e.lowest, e.measuring = 0, !e.measuring
+		e.latest, e.measuring = 0, !e.measuring
 	}
 	if a.RTT > 0 && a.Bytes >= a.MSS {
-		if e.lowest == 0 || a.RTT < e.lowest {
-			e.lowest = a.RTT
-		}
+		e.latest = a.RTT
 		if e.minRTT == 0 || a.RTT < e.minRTT {
 			e.minRTT = a.RTT
 		}

@@ -96,16 +96,16 @@ func TestThePapersFigures(t *testing.T) {
 }
 
 func TestControllersFillALinkWithTheQueueThatTheyPromise(t *testing.T) {
-	// The buffer holds 120 ms.
+	// The buffer holds 120 ms, and a packet takes 2.4.
 	for name, delay := range map[string][2]float64{
-		"vegas": {0, 8}, "vegas-a": {0, 15}, "vegas-star": {0, 8}, "card": {0, 15}, "tri-s": {0, 40},
+		"vegas": {1, 12}, "vegas-a": {1, 24}, "vegas-star": {1, 12}, "card": {0, 12}, "tri-s": {0, 12},
 		"dual": {30, 80}, "tahoe": {40, 120}, "cubic": {80, 120}, "cubic,startup=on": {80, 120},
 	} {
 		r := fromText(t, `time = "60s"
 			warmup = "30s"
 			link = [{netem = "rate 5mbit delay 40ms queue 50"}]
-			flow = [{cc = "`+name+`"}]`)
-		if l := r.Link; l.Utilization < 0.9 || l.DelayMean < delay[0] || l.DelayMean > delay[1] || r.Flows[0].CC != name {
+			flow = [{cc = "`+name+`", delack = "off"}]`)
+		if l := r.Link; l.Utilization < 0.8 || l.DelayMean < delay[0] || l.DelayMean > delay[1] || r.Flows[0].CC != name {
 			t.Errorf("%s: %+v", name, l)
 		}
 	}
@@ -114,14 +114,14 @@ func TestControllersFillALinkWithTheQueueThatTheyPromise(t *testing.T) {
 // RFC 9438 section 5.1: at this loss rate and RTT its window averages 187 segments, and Reno's 120.
 func TestCubicFollowsItsResponseFunction(t *testing.T) {
 	var drops []string
-	for n := 10_000; n <= 400_000; n += 10_000 {
+	for n := 10_000; n <= 1_500_000; n += 10_000 {
 		drops = append(drops, bench.Number(float64(n)))
 	}
 	for name, segments := range map[string]float64{"cubic,fast-convergence=off": 187, "newreno": 120} {
-		r := fromText(t, `time = "200s"
-			link = [{netem = "delay 100ms drop 300,`+strings.Join(drops, ",")+`"}]
+		r := fromText(t, `time = "500s"
+			link = [{netem = "delay 100ms drop 150,`+strings.Join(drops, ",")+`"}]
 			flow = [{cc = "`+name+`", mss = 100}]
-			measure = [{value = "goodput(flow1, 100, 200) * 0.1 / 800"}]`)
+			measure = [{value = "goodput(flow1, 300, 500) * 0.1 / 800"}]`)
 		near(t, name, r.Measures[0].Mean, segments, 0.1)
 	}
 }

@@ -112,14 +112,12 @@ func (d *dialogue) close(how func(*host.Endpoint)) {
 func (d *dialogue) ask() {
 	turn := d.script[0]
 	d.asked, d.unsent[0], d.unread = d.world.clock.Now(), turn.request, [2]int64{turn.reply, turn.request}
-	d.push(d.client, 0)
+	// Events must wait until the count is right, or the one for more room is lost.
+	d.host.Do(func() { d.push(d.client, 0) })
 }
 
-// push writes what is left. A write can call back, so the count changes first.
 func (d *dialogue) push(e *host.Endpoint, end int) {
-	n := d.unsent[end]
-	d.unsent[end] = 0
-	d.unsent[end] += n - d.world.write(e, n)
+	d.unsent[end] -= d.world.write(e, d.unsent[end])
 }
 
 func (d *dialogue) listen() {
