@@ -48,8 +48,12 @@ func (e *early) sample(a Ack) (time.Duration, bool) {
 			e.minRTT = a.RTT
 		}
 	}
-	// Delay within one burst of the minimum may be our own doing.
-	return max(rtt-e.burst, e.minRTT), ends && !e.measuring && rtt > 0 && !a.InRecovery
+	// A paced sender's bursts, of two segments at least, queue behind themselves.
+	own := e.burst
+	if own > 0 {
+		own = max(own, time.Duration(float64(rtt)*e.mss/e.cwnd))
+	}
+	return max(rtt-own, e.minRTT), ends && !e.measuring && rtt > 0 && !a.InRecovery
 }
 
 // step moves the window by a decision of CARD or Tri-S, which grow in no other
