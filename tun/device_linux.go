@@ -6,6 +6,7 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"time"
 
 	"github.com/songgao/water"
 	"github.com/vishvananda/netlink"
@@ -97,5 +98,24 @@ func (d *Device) configure(addrs []netip.Prefix) error {
 			return fmt.Errorf("adding the address %v: %w", p, err)
 		}
 	}
-	return netlink.LinkSetUp(device)
+	if err := netlink.LinkSetUp(device); err != nil {
+		return err
+	}
+	awaitLocal(addrs)
+	return nil
+}
+
+// awaitLocal waits until the kernel takes packets for its new addresses. Even
+// without duplicate detection, it adds an IPv6 address's local route in the
+// background, and until then a first SYN would be lost.
+func awaitLocal(addrs []netip.Prefix) {
+	limit := time.Now().Add(time.Second)
+	for _, p := range addrs {
+		for p.Addr().Is6() && time.Now().Before(limit) {
+			if routes, err := netlink.RouteGet(p.Addr().AsSlice()); err == nil && len(routes) > 0 && routes[0].Type == unix.RTN_LOCAL {
+				break
+			}
+			time.Sleep(time.Millisecond)
+		}
+	}
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/vishvananda/netlink"
 	"go.uber.org/goleak"
 	"golang.org/x/sys/unix"
 
@@ -111,4 +112,19 @@ func TestRefusedOffloadGivesAPlainDevice(t *testing.T) {
 	}
 	d.Send(testenv.Burst(ours, kernel.Addr(), 1, 100))
 	expectReset(t, in)
+}
+
+func TestAnIPv6AddressIsLocalWhenOpenReturns(t *testing.T) {
+	testenv.NewNamespace(t).Do(func() {
+		for range 20 {
+			d, err := Open(Config{HostAddrs: []netip.Prefix{kernel6}})
+			if err != nil {
+				t.Fatal(err)
+			}
+			if routes, err := netlink.RouteGet(kernel6.Addr().AsSlice()); err != nil || routes[0].Type != unix.RTN_LOCAL {
+				t.Errorf("its route is %v, %v", routes, err)
+			}
+			_ = d.Close()
+		}
+	})
 }
