@@ -12,6 +12,8 @@ type round struct {
 	// sent is how many bytes went out, and actual their rate.
 	sent   float64
 	actual Rate
+	// own is the backlog, in bytes, that diff leaves out as the sender's own doing.
+	own float64
 	// diff is (Expected - Actual) × BaseRTT, to the nearest segment: the
 	// connection's own backlog at the bottleneck.
 	diff float64
@@ -87,5 +89,5 @@ func (m *backlogMeter) endRound(a Ack, slowStart bool) round {
 	diff := func(rtt time.Duration) float64 {
 		return max(0, math.Round((Per(sent, rtt).Bytes(rtt-m.baseRTT)-own)/float64(a.MSS)))
 	}
-	return round{rtt: rtt, sent: sent, actual: Per(sent, rtt), diff: diff(rtt), lastDiff: diff(samples.last)}
+	return round{rtt: rtt, own: own, sent: sent, actual: Per(sent, rtt), diff: diff(rtt), lastDiff: diff(samples.last)}
 }

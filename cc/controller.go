@@ -47,6 +47,20 @@ type Timed interface {
 	OnTick(Flow)
 }
 
+// Inspector is a Controller that shows its workings in traces.
+type Inspector interface {
+	Controller
+	Inspect() Workings
+}
+
+// Workings are a controller's inner values. Those that it lacks are zero.
+type Workings struct {
+	// Threshold is ssthresh, in bytes.
+	Threshold int
+	// Vegas grows while Actual is above Alpha, and shrinks while it is below Beta.
+	Expected, Actual, Alpha, Beta Rate
+}
+
 // Flow is the state of the connection after an event.
 type Flow struct {
 	// Now counts from an arbitrary origin.

@@ -8,7 +8,7 @@ import (
 
 // windowed is a controller built on window.
 type windowed interface {
-	Controller
+	Inspector
 	shared() *window
 }
 

@@ -41,6 +41,7 @@ type vegas struct {
 	earlyRetransmit, avoidance, carefulStart bool
 	// growing says that the window opens during this round.
 	growing bool
+	last    round
 }
 
 func newVegas(c Config) *vegas {
@@ -80,7 +81,7 @@ func (v *vegas) measure(a Ack) (round, bool) {
 		return round{}, false
 	}
 	r := v.meter.endRound(a, v.slowStart())
-	if v.slowStart() && v.carefulStart {
+	if v.last = r; v.slowStart() && v.carefulStart {
 		v.startRound(r)
 		return r, false
 	}
@@ -145,6 +146,13 @@ func (v *vegas) OnECN(Flow) {
 func (v *vegas) OnTimeout(t Timeout) {
 	v.restart(t, 0.5, 2)
 	v.growing = false
+}
+
+func (v *vegas) Inspect() Workings {
+	w, r, base := v.window.Inspect(), v.last, v.meter.baseRTT
+	w.Expected, w.Actual = Per(r.sent, base), r.actual
+	w.Alpha, w.Beta = max(w.Expected-Per(r.own+v.alpha*v.mss, base), 0), max(w.Expected-Per(r.own+v.beta*v.mss, base), 0)
+	return w
 }
 
 func (v *vegas) PacingRate() Rate {

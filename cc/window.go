@@ -98,6 +98,13 @@ func (w *window) OnIdle(i Idle) {
 	w.cwnd = max(math.Ldexp(w.cwnd, -i.Halvings), min(w.cwnd, w.initial))
 }
 
+func (w *window) Inspect() Workings {
+	if math.IsInf(w.ssthresh, 1) {
+		return Workings{}
+	}
+	return Workings{Threshold: int(w.ssthresh)}
+}
+
 func (w *window) Window() int { return int(w.cwnd) }
 
 func (w *window) PacingRate() Rate {

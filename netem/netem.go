@@ -9,9 +9,11 @@ package netem
 import (
 	"context"
 	"fmt"
+	"io"
 	"time"
 
 	"github.com/vegas-tcp/vegas/internal/emu"
+	"github.com/vegas-tcp/vegas/internal/trace"
 	"github.com/vegas-tcp/vegas/stack/clock"
 	"github.com/vegas-tcp/vegas/stack/link"
 )
@@ -25,6 +27,8 @@ type Config struct {
 	Seed uint64
 	// Clock is the time that the path runs on. Nil means clock.Real().
 	Clock clock.Clock
+	// Trace, if set, gets the queues' events, as stack.Config's does.
+	Trace io.Writer
 }
 
 // Stats describes one direction since it was made. Packets are counted at the
@@ -73,7 +77,13 @@ func (c Config) directions(emitOut, emitBack func([]link.Packet)) (out, back *di
 		c.Clock = clock.Real()
 	}
 	// With one seed, equal SPECs would lose the same packets in both directions.
-	return newDirection(c.Clock, outSpec, c.Seed, emitOut), newDirection(c.Clock, backSpec, ^c.Seed, emitBack), nil
+	out, back = newDirection(c.Clock, outSpec, c.Seed, emitOut), newDirection(c.Clock, backSpec, ^c.Seed, emitBack)
+	if c.Trace != nil {
+		recorder := trace.NewRecorder(c.Trace)
+		out.pipe.Observe(recorder.Queue("out"))
+		back.pipe.Observe(recorder.Queue("back"))
+	}
+	return out, back, nil
 }
 
 // Link is a link behind an emulated path.

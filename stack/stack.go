@@ -7,6 +7,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"net/netip"
 	"sync"
@@ -14,6 +15,7 @@ import (
 	"github.com/vegas-tcp/vegas/cc"
 	"github.com/vegas-tcp/vegas/internal/host"
 	"github.com/vegas-tcp/vegas/internal/tcp"
+	"github.com/vegas-tcp/vegas/internal/trace"
 	"github.com/vegas-tcp/vegas/stack/clock"
 	"github.com/vegas-tcp/vegas/stack/link"
 )
@@ -33,6 +35,9 @@ type Config struct {
 	// Clock must be the link's. Nil means clock.Real().
 	Clock  clock.Clock
 	Limits Limits
+	// Trace, if set, gets the connections' events, a line per Write, in the
+	// format of docs/traces.md. The stack waits for it, so buffer it.
+	Trace io.Writer
 }
 
 // Limits bound a stack's memory. A zero field takes the default.
@@ -117,6 +122,9 @@ func hostConfig(l link.Link, c Config) (host.Config, error) {
 		return config, errors.New("the stack has no address: on this link it needs one in Config.Addrs")
 	case info.MTU < minMTU:
 		return config, fmt.Errorf("the link's MTU is %d: the stack needs at least %d", info.MTU, minMTU)
+	}
+	if c.Trace != nil {
+		config.Observe = trace.NewRecorder(c.Trace).Connections("")
 	}
 	var err error
 	if config.Profile, err = tcp.ParseProfile(c.Profile); err != nil {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -9,10 +10,12 @@ import (
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 	"golang.org/x/term"
 
 	"github.com/vegas-tcp/vegas/internal/bench"
 	"github.com/vegas-tcp/vegas/internal/cli"
+	"github.com/vegas-tcp/vegas/internal/report"
 	"github.com/vegas-tcp/vegas/internal/scenario"
 )
 
@@ -20,8 +23,9 @@ func init() { commands = append(commands, benchCommand) }
 
 type benchFlags struct {
 	scenario.Flags
-	mode                       string
-	list, show, everyRun, json bool
+	options bench.Options
+	benchOutput
+	list, show bool
 
 	// suite is set if the argument names several scenarios.
 	suite     string
@@ -34,11 +38,12 @@ func benchCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "bench [NAME | FILE.toml]",
 		Short: "Compare controllers on an emulated network",
-		Long: `Compare controllers on an emulated network, running the real stack in virtual time.
+		Long: `Compare controllers on an emulated network, running the real stack, by default in virtual time.
 The scenario is built in (see --list), a TOML file, or given by --netem and --flow.
 
 FLOW is cc=NAME and then any of start=10s, stop=20s, bytes=1MiB, mss=1400, window=50KiB,
-delay=20ms (extra RTT), count=4, the profile's knobs and the controller's parameters.`,
+delay=20ms (extra RTT), count=4, the profile's knobs and the controller's parameters.
+With root, and outside the simulator, cc=kernel:cubic runs the kernel's own TCP.`,
 		Example: `  vegasctl bench papers
   vegasctl bench --netem 'rate 10mbit delay 20ms queue 100' --flow cc=vegas --flow cc=cubic,start=10s
   vegasctl bench --netem 'rate 10mbit delay 20ms loss {loss}' --flow cc={cc} --sweep cc=vegas,cubic --sweep loss=0%,1% --runs 10
@@ -56,9 +61,10 @@ delay=20ms (extra RTT), count=4, the profile's knobs and the controller's parame
 	f.StringVar(&b.Profile, "profile", "", "TCP features, `NAME[,knob=value...]`: modern or bsd (default modern)")
 	f.StringVar(&b.Runs, "runs", "", "repeat each case `N` times, with successive seeds")
 	f.StringVar(&b.Seed, "seed", "", "start from seed `N` (default 1)")
-	f.StringVar(&b.mode, "mode", "sim", "where to run: `sim`")
-	f.BoolVar(&b.everyRun, "each-run", false, "also print every flow and link of every run")
-	f.BoolVar(&b.json, "json", false, "print the result as JSON, with every run")
+	f.StringVar((*string)(&b.options.Mode), "mode", "sim", "`MODE` is sim (virtual time), live (real sockets and clock) or tc (the kernel's netem; needs root)")
+	f.Var(&b.options.Shard, "shard", "make only part `I/N` of the runs, and print it for vegasctl merge")
+	b.options.Capture = cli.CaptureFlags(f)
+	b.addFlags(f)
 	f.BoolVar(&b.list, "list", false, "list the built-in scenarios")
 	f.BoolVar(&b.show, "show", false, "print the file of the built-in scenario NAME")
 	return cmd
@@ -69,8 +75,8 @@ func (b *benchFlags) prepare(args []string) error {
 	switch {
 	case len(args) > 1:
 		return fmt.Errorf("unexpected argument %q: name one scenario, and quote a SPEC", args[1])
-	case b.mode != "sim":
-		return fmt.Errorf("--mode %s is not available: this version has only sim", b.mode)
+	case b.options.Shard.N > 0 && b.out != "":
+		return errors.New("a shard has no report: give --out to vegasctl merge")
 	case b.list:
 		return nil
 	case len(args) == 1 && described:
@@ -100,8 +106,13 @@ func (b *benchFlags) add(source *scenario.Source, err error) error {
 	}
 	source.Override(b.Flags)
 	sc, err := bench.Prepare(source)
-	b.scenarios = append(b.scenarios, sc)
-	return err
+	if err != nil {
+		return err
+	}
+	if b.scenarios = append(b.scenarios, sc); b.options.Capture.Wanted() && len(b.scenarios)*len(sc.Cases) > 1 {
+		return errors.New("--trace and --pcap record one run: use a scenario without sweeps")
+	}
+	return b.options.Mode.Supports(sc)
 }
 
 func (b *benchFlags) run(ctx context.Context) error {
@@ -112,26 +123,58 @@ func (b *benchFlags) run(ctx context.Context) error {
 		_, err := fmt.Print(b.entries[0].Text)
 		return err
 	}
-	suite := bench.Suite{Version: bench.Version, Suite: b.suite}
-	for i, sc := range b.scenarios {
-		result, err := bench.Simulate(ctx, sc, bench.Options{Progress: benchProgress(sc.Name)})
+	if b.options.Shard.N > 0 {
+		part, err := bench.ExecuteShard(ctx, b.suite, b.scenarios, b.options)
 		if err != nil {
 			return err
 		}
-		if suite.Scenarios = append(suite.Scenarios, result); !b.json {
-			if i > 0 {
-				fmt.Println()
-			}
-			result.WriteText(os.Stdout, b.everyRun)
+		return json.NewEncoder(os.Stdout).Encode(part)
+	}
+	if err := report.Prepare(b.out); err != nil {
+		return err
+	}
+	suite := &bench.Suite{Version: bench.Version, Suite: b.suite}
+	for _, sc := range b.scenarios {
+		b.options.Progress, b.options.KeepSeries = benchProgress(sc.Name), b.out != ""
+		result, err := bench.Execute(ctx, sc, b.options)
+		if err != nil {
+			return err
+		}
+		b.print(result, len(suite.Scenarios) > 0)
+		suite.Scenarios = append(suite.Scenarios, result)
+	}
+	return b.finish(suite)
+}
+
+// benchOutput is how bench and merge present results.
+type benchOutput struct {
+	out            string
+	everyRun, json bool
+}
+
+func (o *benchOutput) addFlags(f *pflag.FlagSet) {
+	f.StringVar(&o.out, "out", "", "also write JSON, CSV and an HTML report into `DIR`")
+	f.BoolVar(&o.everyRun, "each-run", false, "also print every flow and link of every run")
+	f.BoolVar(&o.json, "json", false, "print the result as JSON, with every run")
+}
+
+func (o *benchOutput) print(result *bench.Result, follows bool) {
+	if o.json {
+		return
+	}
+	if follows {
+		fmt.Println()
+	}
+	result.WriteText(os.Stdout, o.everyRun)
+}
+
+func (o *benchOutput) finish(suite *bench.Suite) error {
+	if o.json {
+		if err := suite.WriteJSON(os.Stdout); err != nil {
+			return err
 		}
 	}
-	switch {
-	case !b.json:
-		return nil
-	case b.suite != "":
-		return jsonEncoder(os.Stdout).Encode(suite)
-	}
-	return jsonEncoder(os.Stdout).Encode(suite.Scenarios[0])
+	return report.Write(o.out, suite, os.Args)
 }
 
 func benchProgress(name string) func(done, total int) {

@@ -21,7 +21,7 @@ func simulate(t testing.TB, source *scenario.Source, err error) *bench.Result {
 	if err != nil {
 		t.Fatal(err)
 	}
-	result, err := bench.Simulate(t.Context(), sc, bench.Options{})
+	result, err := bench.Execute(t.Context(), sc, bench.Options{Mode: bench.Sim})
 	if err != nil {
 		t.Fatal(err)
 	}

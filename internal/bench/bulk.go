@@ -32,7 +32,12 @@ func newBulk(f *flow) workload {
 
 func (b *bulk) start() {
 	b.conn, _ = b.dial(b.host) // the host's first connection cannot meet a limit
-	b.conn.Notify = func(tcp.Events) { b.unsent -= b.world.write(b.conn, b.unsent) }
+	b.conn.Notify = func(tcp.Events) {
+		if err := b.conn.Err(); err != nil {
+			b.broke(err)
+		}
+		b.unsent -= b.world.write(b.conn, b.unsent)
+	}
 }
 
 func (b *bulk) sender() (tcp.Stats, bool) {
@@ -43,10 +48,6 @@ func (b *bulk) sender() (tcp.Stats, bool) {
 }
 
 func (b *bulk) stop(r *Flow) {
-	if b.Sized() && b.delivered == b.Bytes {
-		r.Completed = 1
-		r.setCompletion(r.Seconds*1000, r.Seconds*1000, r.Seconds*1000)
-	}
 	if b.conn == nil {
 		return
 	}

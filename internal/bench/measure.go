@@ -50,10 +50,8 @@ func blankRun(s *scenario.Setup) (*Run, string) {
 	for _, f := range s.Flows {
 		run.Flows, names = append(run.Flows, Flow{Name: f.Name}), names+" "+f.Name
 	}
-	for _, suffix := range []string{"", "_back"} {
-		for _, l := range s.Links {
-			run.Links, names = append(run.Links, Link{Name: l.Name + suffix}), names+" "+l.Name
-		}
+	for _, name := range linkNames(s) {
+		run.Links, names = append(run.Links, Link{Name: name}), names+" "+name
 	}
 	return run, names
 }

@@ -1,11 +1,12 @@
 package bench
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 
 	"github.com/vegas-tcp/vegas/internal/emu"
-	"github.com/vegas-tcp/vegas/internal/scenario"
+	"github.com/vegas-tcp/vegas/internal/trace"
 	"github.com/vegas-tcp/vegas/stack/clock"
 	"github.com/vegas-tcp/vegas/stack/link"
 )
@@ -22,11 +23,13 @@ type network struct {
 	links [][2]*hop
 	hops  []*hop
 	paths int
+	// lateness is how long after they were due packets left their hops.
+	lateness emu.Histogram
 }
 
 // hop is one direction of a link.
 type hop struct {
-	clock clock.Clock
+	*network
 	pipe  *emu.Pipe
 	timer clock.Timer
 	armed clock.Instant
@@ -40,16 +43,19 @@ type forwarder interface {
 	forward(batch []link.Packet)
 }
 
-func newNetwork(c clock.Clock, links []scenario.Link, seed uint64) *network {
-	n := &network{clock: c, seed: seed}
-	for _, l := range links {
+func newNetwork(c clock.Clock, t trial) *network {
+	n := &network{clock: c, seed: t.seed}
+	for i, l := range t.setup.Links {
 		n.links = append(n.links, [2]*hop{n.newHop(l.Out), n.newHop(l.Back)})
+		if out := t.capture.Trace(); out != nil {
+			n.links[i][0].pipe.Observe(trace.NewRecorder(out).Queue(l.Name))
+		}
 	}
 	return n
 }
 
 func (n *network) newHop(spec emu.Spec) *hop {
-	h := &hop{clock: n.clock, armed: clock.Never}
+	h := &hop{network: n, armed: clock.Never}
 	h.pipe = emu.NewPipe(spec, mix(n.seed, forLinks, len(n.hops)), n.clock.Now())
 	h.timer = n.clock.NewTimer(h.release)
 	n.hops = append(n.hops, h)
@@ -57,7 +63,7 @@ func (n *network) newHop(spec emu.Spec) *hop {
 }
 
 // connect lays a flow's two paths, and returns the links of its hosts.
-func (n *network) connect(f *scenario.Flow) (sender, receiver *port) {
+func (n *network) connect(f *flow) ([2]link.Link, error) {
 	var out, back []*hop
 	private := func(path *[]*hop, spec emu.Spec) {
 		if !spec.IsZero() {
@@ -78,10 +84,10 @@ func (n *network) connect(f *scenario.Flow) (sender, receiver *port) {
 		}
 	}
 	slices.Reverse(back)
-	sender, receiver = new(port), new(port)
+	sender, receiver := new(port), new(port)
 	n.lay(sender, out, receiver)
 	n.lay(receiver, back, sender)
-	return sender, receiver
+	return [2]link.Link{sender, receiver}, nil
 }
 
 func (n *network) lay(from *port, hops []*hop, to forwarder) {
@@ -96,9 +102,22 @@ func (n *network) lay(from *port, hops []*hop, to forwarder) {
 	n.paths++
 }
 
-func (n *network) close() {
-	for _, h := range n.hops {
-		h.timer.Close()
+func (n *network) stats(link int) emu.Stats {
+	pipe := n.links[link%len(n.links)][link/len(n.links)].pipe
+	pipe.Advance(n.clock.Now())
+	return pipe.Stats()
+}
+
+func (n *network) resetStats() {
+	for _, l := range n.links {
+		l[0].pipe.ResetStats(n.clock.Now())
+		l[1].pipe.ResetStats(n.clock.Now())
+	}
+}
+
+func (n *network) judge(run *Run) {
+	if slices.ContainsFunc(n.hops, func(h *hop) bool { return h.pipe.Stats().Drops[emu.Overload] > 0 }) {
+		run.Warnings = append(run.Warnings, "a link held more than the emulator's memory limit and dropped packets: lower its rate, delay or queue")
 	}
 }
 
@@ -118,7 +137,12 @@ func (h *hop) arm() {
 
 func (h *hop) release() {
 	h.armed = clock.Never
-	for batch := h.pipe.Dequeue(h.clock.Now()); len(batch) > 0; {
+	now := h.clock.Now()
+	batch := h.pipe.Dequeue(now)
+	for i := range batch {
+		h.lateness.Add(now.Sub(batch[i].Arrived))
+	}
+	for len(batch) > 0 {
 		run, path := 1, batch[0].Route.Remote.Port()
 		for run < len(batch) && batch[run].Route.Remote.Port() == path {
 			run++
@@ -144,7 +168,7 @@ func (p *port) Send(batch []link.Packet) {
 	now := p.first.clock.Now()
 	for _, packet := range batch {
 		packet.Route = p.tag
-		p.first.pipe.Enqueue(now, &packet)
+		p.first.pipe.Enqueue(cmp.Or(packet.Arrived, now), &packet)
 	}
 	p.first.arm()
 }

@@ -108,7 +108,17 @@ type Run struct {
 	Measures []*float64 `json:"measures,omitempty"`
 	// Warnings say why the figures may not mean what they seem to.
 	Warnings []string `json:"warnings,omitempty"`
-	Series   *Series  `json:"series,omitempty"`
+	// Host is set for a live run.
+	Host   *Host   `json:"host,omitempty"`
+	Series *Series `json:"series,omitempty"`
+}
+
+// Host says how well the machine kept up with a live run.
+type Host struct {
+	// LatenessP99 is how long after they were due 99% of packets had left the emulator.
+	LatenessP99 float64 `json:"lateness_p99_ms"`
+	// Drops were the sockets', and are no part of the path.
+	Drops int64 `json:"drops"`
 }
 
 // numbers returns a Flow's or Link's numeric fields by JSON key.
@@ -143,28 +153,26 @@ func busiest(links []Link) (index int) {
 	return index
 }
 
-// linkHops returns the scenario's links in the order of Figures.Links.
-func (w *world) linkHops() (names []string, hops []*hop) {
-	for direction, suffix := range []string{"", "_back"} {
-		for i, l := range w.setup.Links {
-			names, hops = append(names, l.Name+suffix), append(hops, w.network.links[i][direction])
+// linkNames returns the names of Figures.Links.
+func linkNames(s *scenario.Setup) (names []string) {
+	for _, suffix := range []string{"", "_back"} {
+		for _, l := range s.Links {
+			names = append(names, l.Name+suffix)
 		}
 	}
-	return names, hops
+	return names
 }
 
 func (w *world) finish() Run {
 	w.sample()
-	run := Run{Seed: w.seed, Params: paramMap(w.setup.Params), Series: &w.series}
-	names, hops := w.linkHops()
-	for i, h := range hops {
-		h.pipe.Advance(w.clock.Now())
-		run.Links = append(run.Links, linkResult(names[i], h.pipe.Stats()))
+	run := Run{Seed: w.seed, Params: paramMap(w.setup.Params), Series: &w.series, Warnings: w.warnings}
+	for i, name := range linkNames(w.setup) {
+		run.Links = append(run.Links, linkResult(name, w.fabric.stats(i)))
 	}
 	run.Link = run.Links[busiest(run.Links)]
 	var goodputs []float64
 	for _, f := range w.flows {
-		if f.end(); f.Sized() && f.Stop == 0 && f.result.Completed == 0 {
+		if f.end(); f.Sized() && f.Stop == 0 && f.result.Completed == 0 && len(w.warnings) == 0 {
 			run.Warnings = append(run.Warnings, "flow "+f.Name+" had not finished when the time ran out")
 		}
 		if run.Flows = append(run.Flows, f.result); f.Traffic == scenario.Bulk {
@@ -172,13 +180,7 @@ func (w *world) finish() Run {
 		}
 	}
 	run.Jain = jain(goodputs)
-	for _, h := range w.network.hops {
-		if h.pipe.Stats().Drops[emu.Overload] > 0 {
-			run.Warnings = append(run.Warnings, "a link held more than the emulator's memory limit and dropped packets: lower its rate, delay or queue")
-			break
-		}
-	}
-	w.network.close()
+	w.fabric.judge(&run)
 	return run
 }
 

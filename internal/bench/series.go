@@ -70,20 +70,16 @@ func (w *world) sample() {
 		}
 		s.Flows[i] = append(s.Flows[i], sample)
 	}
-	_, hops := w.linkHops()
-	for i, h := range hops {
-		h.pipe.Advance(w.clock.Now())
-		s.Links[i] = append(s.Links[i], s.warm[i].plus(h.pipe.Stats()))
+	for i := range s.Links {
+		s.Links[i] = append(s.Links[i], s.warm[i].plus(w.fabric.stats(i)))
 	}
 }
 
 func (w *world) endWarmup() {
-	_, hops := w.linkHops()
-	for i, h := range hops {
-		h.pipe.Advance(w.clock.Now())
-		w.series.warm[i] = LinkSample{}.plus(h.pipe.Stats())
-		h.pipe.ResetStats(w.clock.Now())
+	for i := range w.series.warm {
+		w.series.warm[i] = LinkSample{}.plus(w.fabric.stats(i))
 	}
+	w.fabric.resetStats()
 }
 
 func (s *Series) thin() {

@@ -1,6 +1,8 @@
 package bench
 
 import (
+	"encoding/json"
+	"io"
 	"math"
 	"slices"
 
@@ -25,6 +27,17 @@ type Suite struct {
 	Version   int       `json:"version"`
 	Suite     string    `json:"suite"`
 	Scenarios []*Result `json:"scenarios"`
+}
+
+// WriteJSON writes a suite, or the one scenario if it has no name.
+func (s *Suite) WriteJSON(w io.Writer) error {
+	e := json.NewEncoder(w)
+	e.SetIndent("", "  ")
+	e.SetEscapeHTML(false)
+	if s.Suite == "" {
+		return e.Encode(s.Scenarios[0])
+	}
+	return e.Encode(s)
 }
 
 // All returns the cases, whether there is one or many.
@@ -59,16 +72,35 @@ type Measure struct {
 	Target string   `json:"target,omitempty"`
 }
 
-// Summarize makes the result from each case's runs.
-func Summarize(sc *scenario.Scenario, mode string, runs [][]Run) *Result {
-	r := &Result{Version: Version, Scenario: sc.Name, Title: sc.Title, Mode: mode, Seed: sc.Seed}
+// outline is a result that lacks only its runs.
+func outline(sc *scenario.Scenario, mode Mode) *Result {
+	r := &Result{Version: Version, Scenario: sc.Name, Title: sc.Title, Mode: string(mode), Seed: sc.Seed}
 	for i, c := range sc.Cases {
-		summary := Case{Params: paramMap(c.Params), Runs: runs[i]}
-		summary.average()
-		for j, m := range sc.Measures {
-			summary.Measures = append(summary.Measures, summarizeMeasure(m, i, j, runs[i]))
+		published := func(figures []float64) *float64 {
+			if len(figures) == 0 || math.IsNaN(figures[i]) {
+				return nil
+			}
+			return &figures[i]
+		}
+		summary := Case{Params: paramMap(c.Params)}
+		for _, m := range sc.Measures {
+			summary.Measures = append(summary.Measures, Measure{Name: m.Name, Paper: published(m.Paper), NS2: published(m.NS2), Target: m.Target})
 		}
 		r.Cases = append(r.Cases, summary)
+	}
+	return r
+}
+
+// Fill completes a result whose Cases are outlined, from as many runs for each, case by case.
+func (r *Result) Fill(runs []Run) *Result {
+	each := len(runs) / len(r.Cases)
+	for i := range r.Cases {
+		c := &r.Cases[i]
+		c.Runs = runs[i*each:][:each]
+		c.average()
+		for j := range c.Measures {
+			c.Measures[j].summarize(j, c.Runs)
+		}
 	}
 	if len(r.Cases) == 1 {
 		r.Case, r.Cases = &r.Cases[0], nil
@@ -124,23 +156,15 @@ func averageEach[T Flow | Link](runs [][]T) (means, spreads []T) {
 	return means, spreads
 }
 
-func summarizeMeasure(m scenario.Measure, caseIndex, index int, runs []Run) Measure {
-	published := func(figures []float64) *float64 {
-		if len(figures) == 0 || math.IsNaN(figures[caseIndex]) {
-			return nil
-		}
-		return &figures[caseIndex]
-	}
-	summary := Measure{Name: m.Name, Paper: published(m.Paper), NS2: published(m.NS2), Target: m.Target}
+func (m *Measure) summarize(index int, runs []Run) {
 	var values []float64
 	for _, run := range runs {
 		if v := run.Measures[index]; v != nil {
 			values = append(values, *v)
 		}
 	}
-	if summary.Runs = len(values); summary.Runs > 0 {
-		summary.Mean, summary.StdDev = meanAndSpread(values)
-		summary.Min, summary.Max = slices.Min(values), slices.Max(values)
+	if m.Runs = len(values); m.Runs > 0 {
+		m.Mean, m.StdDev = meanAndSpread(values)
+		m.Min, m.Max = slices.Min(values), slices.Max(values)
 	}
-	return summary
 }

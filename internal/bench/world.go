@@ -10,9 +10,12 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/vegas-tcp/vegas/internal/capture"
+	"github.com/vegas-tcp/vegas/internal/emu"
 	"github.com/vegas-tcp/vegas/internal/host"
 	"github.com/vegas-tcp/vegas/internal/scenario"
 	"github.com/vegas-tcp/vegas/internal/tcp"
+	"github.com/vegas-tcp/vegas/internal/trace"
 	"github.com/vegas-tcp/vegas/stack/clock"
 	"github.com/vegas-tcp/vegas/stack/link"
 )
@@ -38,18 +41,25 @@ func random(seed uint64, s stream, index int) *rand.Rand {
 
 func mix(seed uint64, s stream, index int) uint64 { return random(seed, s, index).Uint64() }
 
-// world is one run. Everything in it happens in callbacks of its clock, one at a time.
-type world struct {
+// trial is what a run is made from.
+type trial struct {
 	setup   *scenario.Setup
 	seed    uint64
-	clock   clock.Clock
-	origin  clock.Instant
-	network *network
-	flows   []*flow
-	series  Series
+	capture *capture.Files
+}
+
+// world is one run. Everything in it happens in callbacks of its clock, one at a time.
+type world struct {
+	trial
+	clock  clock.Clock
+	origin clock.Instant
+	fabric fabric
+	flows  []*flow
+	series Series
 	// unfinished counts the sized flows that have not yet delivered their bytes.
 	unfinished int
 	over       bool
+	warnings   []string
 	// zeros is what senders write, and scratch is where receivers read to.
 	zeros, scratch []byte
 }
@@ -60,7 +70,8 @@ type flow struct {
 	world *world
 	index int
 	// links are the sender's and the receiver's.
-	links    [2]link.Link
+	links [2]link.Link
+	// workload is set by the fabric if the flow is the kernel's.
 	workload workload
 	// started and ended bound its lifetime. Each is Never until it happens.
 	started, ended clock.Instant
@@ -78,16 +89,40 @@ type workload interface {
 	sender() (tcp.Stats, bool)
 }
 
-func newWorld(setup *scenario.Setup, seed uint64, c clock.Clock) *world {
-	w := &world{
-		setup: setup, seed: seed, clock: c, origin: c.Now(), network: newNetwork(c, setup.Links, seed),
-		zeros: make([]byte, 256<<10), scratch: make([]byte, 64<<10),
-	}
+// A fabric carries the flows' packets.
+type fabric interface {
+	// connect returns the links of a flow's sender and receiver.
+	connect(f *flow) ([2]link.Link, error)
+	// stats returns a link's figures so far, by its index in Figures.Links.
+	stats(link int) emu.Stats
+	resetStats()
+	// judge adds what is known of how well the host kept up.
+	judge(*Run)
+}
+
+// newWorld wires all flows, but leaves it to begin to start the time.
+func newWorld(t trial, c clock.Clock, fabric fabric) (*world, error) {
+	setup := t.setup
+	w := &world{trial: t, clock: c, fabric: fabric, zeros: make([]byte, 256<<10), scratch: make([]byte, 64<<10)}
 	for i := range setup.Flows {
 		f := &flow{Flow: &setup.Flows[i], world: w, index: i, started: clock.Never, ended: clock.Never}
-		f.links[0], f.links[1] = w.network.connect(f.Flow)
-		f.workload = workloads[f.Traffic](f)
+		var err error
+		if f.links, err = fabric.connect(f); err != nil {
+			return nil, err
+		}
+		if f.workload == nil {
+			f.links[0] = t.capture.Tap(f.links[0], c)
+			f.workload = workloads[f.Traffic](f)
+		}
 		w.flows = append(w.flows, f)
+	}
+	return w, nil
+}
+
+func (w *world) begin() {
+	setup := w.setup
+	w.origin = w.clock.Now()
+	for _, f := range w.flows {
 		w.schedule(f)
 	}
 	if setup.Warmup > 0 {
@@ -95,7 +130,6 @@ func newWorld(setup *scenario.Setup, seed uint64, c clock.Clock) *world {
 	}
 	w.at(setup.Time, func() { w.over = true })
 	w.startSampling()
-	return w
 }
 
 var workloads = map[scenario.Traffic]func(*flow) workload{
@@ -147,10 +181,22 @@ func (f *flow) end() {
 		f.result.Seconds = f.ended.Sub(f.started).Seconds()
 		f.result.Goodput = 8 * f.result.Bytes / f.result.Seconds
 	}
+	if ms := 1000 * f.result.Seconds; f.Sized() && f.delivered == f.Bytes {
+		f.result.Completed = 1
+		f.result.setCompletion(ms, ms, ms)
+	}
 	f.workload.stop(&f.result)
 	if f.Sized() {
 		w.unfinished--
 		w.over = w.over || w.unfinished == 0 && w.setup.EndsEarly()
+	}
+}
+
+// broke ends a flow whose connection has failed.
+func (f *flow) broke(err error) {
+	if w := f.world; f.ended == clock.Never && w.elapsed() < w.setup.Time {
+		w.warnings = append(w.warnings, "flow "+f.Name+" broke: "+err.Error())
+		f.end()
 	}
 }
 
@@ -169,6 +215,9 @@ func (f *flow) startHosts(accept func(*host.Endpoint)) *host.Host {
 	for end, profile := range []tcp.Profile{f.Profile, f.ReceiverProfile} {
 		c := host.Config{Link: f.links[end], Clock: f.world.clock, Addrs: []netip.Addr{f.addr(end)}, Profile: profile, Controller: f.Controller}
 		binary.LittleEndian.PutUint64(c.Secret[:], mix(f.world.seed, forHosts, 2*f.index+end))
+		if out := f.world.capture.Trace(); out != nil && end == 0 {
+			c.Observe = trace.NewRecorder(out).Connections(f.Name)
+		}
 		hosts[end] = host.New(c)
 		f.links[end].Start(hosts[end])
 	}
@@ -213,9 +262,13 @@ func (w *world) drain(e *host.Endpoint) (total int64) {
 }
 
 // simulate makes one run in virtual time.
-func simulate(ctx context.Context, setup *scenario.Setup, seed uint64) (Run, error) {
+func simulate(ctx context.Context, t trial) (Run, error) {
 	var virtual clock.Virtual
-	w := newWorld(setup, seed, &virtual)
+	w, err := newWorld(t, &virtual, newNetwork(&virtual, t))
+	if err != nil {
+		return Run{}, err
+	}
+	w.begin()
 	for steps := 0; !w.over && virtual.Step(); steps++ {
 		if steps%(1<<14) == 0 && ctx.Err() != nil {
 			return Run{}, context.Cause(ctx)

@@ -3,6 +3,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,6 +18,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/vegas-tcp/vegas/cc"
+	"github.com/vegas-tcp/vegas/internal/capture"
 	"github.com/vegas-tcp/vegas/internal/node"
 	"github.com/vegas-tcp/vegas/internal/printable"
 )
@@ -32,11 +34,18 @@ var ErrInterrupted = errors.New("interrupted")
 // failure marks an error that is not wrong usage.
 type failure struct{ error }
 
+// captured is the process's --trace and --pcap. Action opens and closes them.
+var captured capture.Files
+
 // Action makes a command's RunE. Errors from elsewhere in a command, such as
 // its Args and PreRunE, are wrong usage.
 func Action(run func(ctx context.Context) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, _ []string) error {
-		if err := run(cmd.Context()); err != nil {
+		err := captured.Open()
+		if err == nil {
+			err = run(cmd.Context())
+		}
+		if err = cmp.Or(err, captured.Close()); err != nil {
 			return failure{err}
 		}
 		return nil
@@ -84,6 +93,14 @@ func PathFlags(flags *pflag.FlagSet, o *node.Options) {
 	flags.StringVar(&o.Netem, "netem", o.Netem, "emulate a path for what this end sends; `SPEC` is as for tc netem")
 	flags.StringVar(&o.NetemBack, "netem-back", o.NetemBack, "emulate a path for what returns, by `SPEC`")
 	flags.BoolVar(&o.NoOffload, "no-offload", o.NoOffload, "do not use segmentation offload")
+	o.Capture = CaptureFlags(flags)
+}
+
+// CaptureFlags adds --trace and --pcap.
+func CaptureFlags(flags *pflag.FlagSet) *capture.Files {
+	flags.StringVar(&captured.TracePath, "trace", "", "record connection and queue events in `FILE`, for vegasctl plot")
+	flags.StringVar(&captured.PcapPath, "pcap", "", "record packets in `FILE`, for Wireshark or vegasctl plot")
+	return &captured
 }
 
 // SplitAddress takes HOST:PORT apart.

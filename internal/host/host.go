@@ -58,6 +58,8 @@ type Config struct {
 	Limits     Limits
 	// Secret keys sequence numbers, ports, cookies and the phase of a coarse timer.
 	Secret [32]byte
+	// Observe, if set, follows the connections.
+	Observe Observer
 	// OnTimer, if set, is called in place of Tick, and must call it.
 	OnTimer func()
 }
@@ -210,6 +212,9 @@ func (h *Host) settle() {
 			e.touched = false
 			e.conn.Flush(h.now())
 			e.schedule()
+			if h.config.Observe != nil {
+				e.observe()
+			}
 			if e.conn.HasEvents() {
 				h.touch(e)
 			}

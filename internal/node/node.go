@@ -11,8 +11,10 @@ import (
 	"time"
 
 	"github.com/vegas-tcp/vegas/cc"
+	"github.com/vegas-tcp/vegas/internal/capture"
 	"github.com/vegas-tcp/vegas/netem"
 	"github.com/vegas-tcp/vegas/stack"
+	"github.com/vegas-tcp/vegas/stack/clock"
 	"github.com/vegas-tcp/vegas/stack/link"
 	"github.com/vegas-tcp/vegas/tun"
 	"github.com/vegas-tcp/vegas/tun/udp"
@@ -26,7 +28,9 @@ type Options struct {
 	Controller, Profile string
 	Netem, NetemBack    string
 	NoOffload           bool
-	Logger              *slog.Logger
+	// Capture is where --trace and --pcap go. Whoever opens it closes it, after the nodes.
+	Capture *capture.Files
+	Logger  *slog.Logger
 }
 
 // Check reports the first bad option, by its flag.
@@ -86,13 +90,13 @@ func start(l link.Link, address string, addrs []netip.Addr, o Options) (*Node, e
 	n := &Node{Address: address}
 	var err error
 	if o.Netem != "" || o.NetemBack != "" {
-		if n.Emulator, err = netem.Wrap(l, netem.Config{Out: o.Netem, Back: o.NetemBack, Seed: rand.Uint64()}); err != nil {
+		if n.Emulator, err = netem.Wrap(l, netem.Config{Out: o.Netem, Back: o.NetemBack, Seed: rand.Uint64(), Trace: o.Capture.Trace()}); err != nil {
 			_ = l.Close()
 			return nil, err
 		}
 		l = n.Emulator
 	}
-	if n.Stack, err = stack.New(l, stack.Config{Addrs: addrs, Controller: o.Controller, Profile: o.Profile}); err != nil {
+	if n.Stack, err = stack.New(o.Capture.Tap(l, clock.Real()), stack.Config{Addrs: addrs, Controller: o.Controller, Profile: o.Profile, Trace: o.Capture.Trace()}); err != nil {
 		return nil, err
 	}
 	return n, nil

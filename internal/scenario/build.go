@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"cmp"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"maps"
@@ -47,6 +48,7 @@ func (s *Source) Build() (*Scenario, error) {
 	b := &builder{Source: s, used: map[string]bool{}, specs: map[string]emu.Spec{}}
 	cases, variations := b.combine("sweep", s.doc.Sweeps), b.combine("vary", s.doc.Varies)
 	sc := &Scenario{Name: s.name, Title: s.doc.Title, About: strings.TrimSpace(s.doc.About), Seed: 1}
+	sc.Digest = fmt.Sprintf("%x", sha256.Sum256(fmt.Appendf(nil, "%+v", s.doc)))
 	sc.Runs = b.number("runs", s.doc.Runs, len(variations), 1, maxRuns)
 	if seed := b.expand("seed", s.doc.Seed); seed != "" {
 		var err error

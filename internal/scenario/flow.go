@@ -156,13 +156,19 @@ func (k *flowKeys) bytes() int64 {
 
 // transport takes the profile and the controller. All keys that are left belong to one of them.
 func (k *flowKeys) transport(f *Flow) {
+	path, controller := k.word("cc")
+	if name, ok := strings.CutPrefix(strings.ToLower(controller), "kernel:"); ok {
+		if f.Kernel = name; f.Traffic != Bulk || len(k.left) > 0 || !identifier.MatchString(name) {
+			k.fail(path, errors.New("the kernel's TCP takes a name, as in kernel:cubic, and only bulk traffic without profile or parameters"))
+		}
+		return
+	}
+	receiverPath, receiver := k.word("receiver")
 	var err error
 	if path, spec := k.word("profile"); spec != "" {
 		f.Profile, err = f.Profile.With(spec)
 		k.fail(path, err)
 	}
-	receiverPath, receiver := k.word("receiver")
-	path, controller := k.word("cc")
 	spec, err := cc.Parse(controller)
 	if k.fail(path, err); err != nil {
 		return

@@ -24,6 +24,8 @@ const (
 // Scenario is a checked experiment.
 type Scenario struct {
 	Name, Title, About string
+	// Digest is equal for scenarios that were written alike.
+	Digest string
 	// Seed is that of the first run. Each further run of a case adds one.
 	Seed uint64
 	Runs int
@@ -77,7 +79,9 @@ type Flow struct {
 	// Name is shared by the copies that count makes.
 	Name    string
 	Traffic Traffic
-	// Controller is nil for UDP.
+	// Kernel names the kernel's controller, if the flow is the kernel's own TCP.
+	Kernel string
+	// Controller is nil for UDP and for the kernel's TCP.
 	Controller               *cc.Spec
 	Profile, ReceiverProfile tcp.Profile
 

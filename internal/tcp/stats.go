@@ -19,6 +19,7 @@ type Counts struct {
 // Stats is a snapshot of a connection.
 type Stats struct {
 	Counts
+	cc.Workings
 	State                                  State
 	Controller, Recovery                   string
 	MSS, Window, InFlight                  int
@@ -44,5 +45,11 @@ func (c *Conn) Stats() Stats {
 	if c.control != nil {
 		s.Window, s.InFlight, s.PacingRate, s.Recovery = c.control.Window(), c.pipe(), c.pacingRate(), c.recovery.name
 	}
+	if inspector, ok := c.control.(cc.Inspector); ok {
+		s.Workings = inspector.Inspect()
+	}
 	return s
 }
+
+// Counts returns the running totals, more cheaply than Stats.
+func (c *Conn) Counts() *Counts { return &c.counts }

@@ -1,0 +1,89 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/vegas-tcp/vegas/internal/cli"
+	"github.com/vegas-tcp/vegas/internal/plot"
+	"github.com/vegas-tcp/vegas/internal/printable"
+)
+
+func init() { commands = append(commands, plotCommand) }
+
+type plotOptions struct {
+	in, out, format, match string
+	graphs                 []string
+}
+
+func plotCommand() *cobra.Command {
+	var o plotOptions
+	cmd := &cobra.Command{
+		Use:   "plot TRACE_OR_PCAP",
+		Short: "Draw a trace or a packet capture",
+		Example: `  vegasctl bench --netem 'rate 10mbit delay 40ms queue 100' --flow cc=vegas --trace run.trace
+  vegasctl plot run.trace
+  vegasctl plot run.trace --graph windows,queue -o run.png`,
+		Args: o.parse,
+		RunE: cli.Action(o.draw),
+	}
+	f := cmd.Flags()
+	f.StringVarP(&o.out, "out", "o", "", "write `FILE`, which ends in .svg or .png (default: the input's name and .svg)")
+	f.StringSliceVar(&o.graphs, "graph", plot.Graphs, "the `GRAPHS` to draw")
+	f.StringVar(&o.match, "conn", "", "draw only connections whose name contains `TEXT`")
+	return cmd
+}
+
+func (o *plotOptions) parse(_ *cobra.Command, args []string) error {
+	if len(args) != 1 {
+		return errors.New("plot needs one file, from --trace or --pcap")
+	}
+	if o.in = args[0]; o.out == "" {
+		o.out = o.in + ".svg"
+	}
+	if o.format = strings.ToLower(strings.TrimPrefix(filepath.Ext(o.out), ".")); o.format != "svg" && o.format != "png" {
+		return fmt.Errorf("-o %s: end the name in .svg or .png", o.out)
+	}
+	for _, graph := range o.graphs {
+		if !slices.Contains(plot.Graphs, graph) {
+			return fmt.Errorf("unknown graph %q: choose from %s", graph, strings.Join(plot.Graphs, ", "))
+		}
+	}
+	return nil
+}
+
+func (o *plotOptions) draw(context.Context) error {
+	file, err := os.Open(o.in)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	recording, err := plot.Read(file)
+	var panels []plot.Panel
+	if err == nil {
+		panels, err = recording.Panels(o.graphs, o.match)
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", o.in, err)
+	}
+	if recording.Truncated {
+		fmt.Fprintln(os.Stderr, "vegasctl: warning: the file is cut short; drawing what there is")
+	}
+	var image bytes.Buffer
+	if err := plot.Draw(&image, o.format, panels...); err != nil {
+		return err
+	}
+	if err := os.WriteFile(o.out, image.Bytes(), 0o666); err != nil {
+		return err
+	}
+	_, err = fmt.Println(printable.Line(o.out))
+	return err
+}

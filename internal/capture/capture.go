@@ -1,0 +1,153 @@
+// Package capture writes the files of --trace and --pcap.
+package capture
+
+import (
+	"bufio"
+	"cmp"
+	"fmt"
+	"io"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/google/gopacket"
+	"github.com/google/gopacket/layers"
+	"github.com/google/gopacket/pcapgo"
+
+	"github.com/vegas-tcp/vegas/stack/clock"
+	"github.com/vegas-tcp/vegas/stack/link"
+)
+
+const snapLen = 262144
+
+// Files are a trace and a packet capture, either of which may be unwanted. A nil *Files wants neither.
+type Files struct {
+	TracePath, PcapPath string
+
+	trace, pcap *file
+	packets     *pcapgo.Writer
+	// mu keeps packets whole, and guards segment.
+	mu      sync.Mutex
+	segment []byte
+}
+
+// file is buffered, safe for concurrent use, and keeps its first error for Close.
+type file struct {
+	mu      sync.Mutex
+	os      *os.File
+	buf     *bufio.Writer
+	flushed time.Time
+}
+
+func create(path string) (*file, error) {
+	if path == "" {
+		return nil, nil
+	}
+	f, err := os.Create(path)
+	return &file{os: f, buf: bufio.NewWriterSize(f, 256<<10)}, err
+}
+
+func (f *file) Write(p []byte) (int, error) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	n, err := f.buf.Write(p)
+	// So that little is lost if the program is killed.
+	if now := time.Now(); now.Sub(f.flushed) > time.Second {
+		f.flushed, err = now, f.buf.Flush()
+	}
+	return n, err
+}
+
+func (f *file) close() error {
+	if f == nil || f.os == nil {
+		return nil
+	}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if err := cmp.Or(f.buf.Flush(), f.os.Close()); err != nil {
+		return fmt.Errorf("the recording is incomplete: %w", err)
+	}
+	return nil
+}
+
+// Wanted reports whether either path is set.
+func (f *Files) Wanted() bool { return f != nil && f.TracePath+f.PcapPath != "" }
+
+// Open creates the files.
+func (f *Files) Open() (err error) {
+	if f.TracePath != "" && f.TracePath == f.PcapPath {
+		return fmt.Errorf("--trace and --pcap are both %s: name two files", f.TracePath)
+	}
+	if f.trace, err = create(f.TracePath); err != nil {
+		return fmt.Errorf("--trace: %w", err)
+	}
+	if f.pcap, err = create(f.PcapPath); err != nil {
+		return fmt.Errorf("--pcap: %w", err)
+	}
+	if f.pcap == nil {
+		return nil
+	}
+	f.packets = pcapgo.NewWriterNanos(f.pcap)
+	return f.packets.WriteFileHeader(snapLen, layers.LinkTypeRaw)
+}
+
+// Close reports whatever went wrong with writing.
+func (f *Files) Close() error { return cmp.Or(f.trace.close(), f.pcap.close()) }
+
+// Trace is where trace lines go, or nil.
+func (f *Files) Trace() io.Writer {
+	if f == nil || f.trace == nil {
+		return nil
+	}
+	return f.trace
+}
+
+// Tap returns l with its packets recorded, in both directions and at wire size.
+func (f *Files) Tap(l link.Link, c clock.Clock) link.Link {
+	if f == nil || f.packets == nil {
+		return l
+	}
+	t := &tap{Link: l, files: f, clock: c, epoch: time.Unix(0, 0)}
+	if _, simulated := c.(*clock.Virtual); !simulated {
+		t.epoch = time.Now().Add(-time.Duration(c.Now()))
+	}
+	return t
+}
+
+type tap struct {
+	link.Link
+	link.Receiver
+	files *Files
+	clock clock.Clock
+	epoch time.Time
+}
+
+func (t *tap) Start(r link.Receiver) {
+	t.Receiver = r
+	t.Link.Start(t)
+}
+
+func (t *tap) Send(batch []link.Packet) {
+	t.record(batch)
+	t.Link.Send(batch)
+}
+
+func (t *tap) Deliver(batch []link.Packet) {
+	t.record(batch)
+	t.Receiver.Deliver(batch)
+}
+
+func (t *tap) record(batch []link.Packet) {
+	f := t.files
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	info := gopacket.CaptureInfo{Timestamp: t.epoch.Add(time.Duration(t.clock.Now()))}
+	for i := range batch {
+		count, _ := batch[i].Segments()
+		for n := range count {
+			f.segment = batch[i].AppendSegment(f.segment[:0], n)
+			info.CaptureLength, info.Length = len(f.segment), len(f.segment)
+			_ = f.packets.WritePacket(info, f.segment) // Close reports it
+		}
+	}
+}

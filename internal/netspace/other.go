@@ -1,0 +1,4 @@
+//go:build !linux
+
+// Package netspace makes network namespaces, which only Linux has.
+package netspace
