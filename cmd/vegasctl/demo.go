@@ -12,6 +12,7 @@ import (
 	"github.com/vegas-tcp/vegas/internal/cli"
 	"github.com/vegas-tcp/vegas/internal/demo"
 	"github.com/vegas-tcp/vegas/internal/node"
+	"github.com/vegas-tcp/vegas/internal/report"
 	"github.com/vegas-tcp/vegas/internal/units"
 )
 
@@ -23,7 +24,7 @@ const maxDemoBytes = 1 << 30
 type demoOptions struct {
 	node.Options
 	controllers []string
-	size        string
+	size, out   string
 	bytes       int64
 	json        bool
 }
@@ -44,6 +45,7 @@ each controller, and compare the results. It needs no root and no daemon.`,
 	f.SortFlags = false
 	f.StringArrayVar(&o.controllers, "cc", demo.Controllers(), "a controller to try, `NAME[,key=value...]`; may repeat")
 	f.StringVarP(&o.size, "bytes", "n", fmt.Sprintf("%dMiB", demo.Bytes>>20), "the size of the file, in `BYTES`")
+	f.StringVar(&o.out, "out", "", "also write JSON, CSV and an HTML report into `DIR`")
 	f.BoolVar(&o.json, "json", false, "print the result as JSON")
 	cli.PathFlags(f, &o.Options)
 	return cmd
@@ -65,6 +67,9 @@ func (o *demoOptions) parse(cmd *cobra.Command, args []string) (err error) {
 }
 
 func (o *demoOptions) run(ctx context.Context) error {
+	if err := report.Prepare(o.out); err != nil {
+		return err
+	}
 	d, err := demo.New(ctx, o.bytes)
 	if err != nil {
 		return err
@@ -94,6 +99,9 @@ func (o *demoOptions) run(ctx context.Context) error {
 		runs = append(runs, r)
 		row(r.Controller, units.FormatRate(r.Goodput), fmt.Sprintf("%.1f ms", r.QueueP50), fmt.Sprintf("%.1f ms", r.QueueP95),
 			count(r.SegmentsRetransmitted, "packet"), strconv.FormatInt(r.Timeouts, 10))
+	}
+	if err := report.Write(o.out, demo.Suite(runs, o.bytes), os.Args); err != nil {
+		return err
 	}
 	if !o.json {
 		_, err := fmt.Println("\nQueue is the time that packets waited at the bottleneck. Any other traffic\non the link would have waited as long.")

@@ -2,11 +2,13 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -20,9 +22,10 @@ func init() { commands = append(commands, perfCommand) }
 
 type perfOptions struct {
 	remote
-	run        perf.Options
-	time, size string
-	streams    int
+	run                        perf.Options
+	time, size, omit, interval string
+	jsonStream                 bool
+	streams                    int
 }
 
 func perfCommand() *cobra.Command {
@@ -45,6 +48,11 @@ With -R the daemon sends with the controller that --cc names, or else with its o
 	f.StringVarP(&o.size, "bytes", "n", "", "send so many `BYTES` in all, such as 100M, instead")
 	f.IntVarP(&o.streams, "parallel", "P", 1, "run `N` streams at once")
 	f.BoolVarP(&o.run.Reverse, "reverse", "R", false, "the daemon sends")
+	f.BoolVar(&o.run.Bidir, "bidir", false, "both ends send")
+	f.StringVarP(&o.omit, "omit", "O", "0", "first send for so many `SECONDS` that the totals leave out")
+	f.StringVarP(&o.interval, "interval", "i", "1", "report every so many `SECONDS`; 0 for only once")
+	f.BoolVar(&o.run.Latency, "latency", false, "measure the round trip of small messages, idle and under the load")
+	f.BoolVar(&o.jsonStream, "json-stream", false, "print a line of JSON for the start, each interval and the end")
 	o.addFlags(cmd)
 	return cmd
 }
@@ -73,7 +81,29 @@ func (o *perfOptions) parse(cmd *cobra.Command, args []string) (err error) {
 			return fmt.Errorf("-n is %s: use at least one byte for each stream", o.size)
 		}
 	}
+	if o.run.Omit, err = units.ParseDuration(o.omit); err != nil || o.run.Omit > time.Hour {
+		return fmt.Errorf("-O is %s: use 0 to 3600 seconds", o.omit)
+	}
+	if o.run.Interval, err = units.ParseDuration(o.interval); err != nil || o.run.Interval > 0 && o.run.Interval < perf.MinInterval {
+		return fmt.Errorf("-i is %s: use 0, or at least 0.1 seconds", o.interval)
+	}
+	switch {
+	case o.run.Omit > 0 && o.run.Bytes > 0:
+		return errors.New("-O needs a timed run: use -t, not -n")
+	case o.run.Bidir && o.run.Reverse:
+		return errors.New("--bidir already has the daemon send: leave out -R")
+	case o.run.Sessions(o.streams) > 2*perf.MaxStreams:
+		return errors.New("that takes more sessions than a daemon allows: lower -P")
+	}
 	return o.check(args[0])
+}
+
+// printEvent writes a line as iperf3's --json-stream does.
+func printEvent[T perf.Start | perf.Interval | perf.End](event string, data T) error {
+	return json.NewEncoder(os.Stdout).Encode(struct {
+		Event string `json:"event"`
+		Data  T      `json:"data"`
+	}{event, data})
 }
 
 func (o *perfOptions) measure(ctx context.Context) error {
@@ -82,18 +112,26 @@ func (o *perfOptions) measure(ctx context.Context) error {
 		return err
 	}
 	defer c.Close()
-	if !o.json {
+	o.run.OnStart = func(s *perf.Start) {
+		s.ConnectingTo.Host, s.ConnectingTo.Port, _ = cli.SplitAddress(o.address) // checked by parse
+		if o.jsonStream {
+			_ = printEvent("start", *s) // a broken output shows at the end
+		}
+	}
+	if o.jsonStream {
+		o.run.OnInterval = func(iv perf.Interval) { _ = printEvent("interval", iv) }
+	} else if !o.json {
 		o.run.OnInterval = printInterval
 	}
 	report, err := c.Perf(ctx, o.streams, o.run)
-	if err != nil {
+	switch {
+	case err != nil:
 		return err
-	}
-	if !o.json {
+	case o.jsonStream:
+		return printEvent("end", report.End)
+	case !o.json:
 		return printTotals(&report.End)
 	}
-	to := &report.Start.ConnectingTo
-	to.Host, to.Port, _ = cli.SplitAddress(o.address) // checked by parse
 	return jsonEncoder(os.Stdout).Encode(report)
 }
 
@@ -111,21 +149,30 @@ func printSpan(label string, s perf.Span, p *perf.Path) {
 	if p != nil {
 		window, rtt = units.FormatBytes(int64(p.Window)), formatMicros(p.RTT)
 	}
+	if s.Omitted {
+		rtt += " (omitted)"
+	}
 	printRow(label, fmt.Sprintf("%.2f-%.2f s", s.Start, s.End), units.FormatBytes(s.Bytes),
 		units.FormatRate(s.BitsPerSecond), retransmits, window, rtt)
 }
 
 func printInterval(iv perf.Interval) {
-	if iv.Sum.Start == 0 && iv.Sum.Sender {
+	if iv.Sum.Start == 0 {
 		printRow("Stream", "Interval", "Transfer", "Goodput", "Retr", "Window", "RTT")
-	} else if iv.Sum.Start == 0 {
-		printRow("Stream", "Interval", "Transfer", "Goodput", "Retr", "", "")
 	}
 	for _, s := range iv.Streams {
-		printSpan(strconv.Itoa(s.Socket), s.Span, s.Path)
+		label := strconv.Itoa(s.Socket)
+		if iv.SumReverse != nil && !s.Sender {
+			label += " back"
+		}
+		printSpan(label, s.Span, s.Path)
 	}
-	if len(iv.Streams) > 1 {
+	switch {
+	case iv.SumReverse == nil && len(iv.Streams) > 1:
 		printSpan("sum", iv.Sum, nil)
+	case len(iv.Streams) > 2:
+		printSpan("sum", iv.Sum, nil)
+		printSpan("sum back", *iv.SumReverse, nil)
 	}
 }
 
@@ -143,6 +190,14 @@ func printTotals(end *perf.End) error {
 	}
 	printSpan("sender", end.SumSent, nil)
 	printSpan("receiver", end.SumReceived, nil)
+	if end.SumSentReverse != nil {
+		fmt.Printf("back, with cc %s:\n", printable.Line(end.ReverseController))
+		printSpan("sender", *end.SumSentReverse, nil)
+		printSpan("receiver", *end.SumReceivedReverse, nil)
+	}
+	if l := end.Latency; l != nil {
+		fmt.Printf("latency: idle %s; under load median %s, p95 %s, max %s\n", formatMicros(l.Idle), formatMicros(l.Median), formatMicros(l.P95), formatMicros(l.Max))
+	}
 	_, err := fmt.Printf("cc %s; RTT %s (min %s, max %s); %s\n", printable.Line(end.Controller),
 		formatMicros(sum/int64(len(end.Streams))), formatMicros(low), formatMicros(high), count(timeouts, "timeout"))
 	return err

@@ -161,7 +161,7 @@ func addFigures(flows, links *table, caseLabel, runLabel string, mean Figures, s
 	for i, l := range mean.Links {
 		if s := spread.Links[i]; i == 0 || l.Utilization > 0.2 || l.Drops > 0 || i < len(mean.Links)/2 && l.Utilization > 0 {
 			links.add(caseLabel, runLabel, l.Name, withSpread(100*l.Utilization, 100*s.Utilization),
-				Number(l.QueueMin)+"/"+Number(l.QueueMean)+"/"+Number(l.QueueMax), withSpread(l.DelayMedian, s.DelayMedian),
+				only(l.QueueMax > 0, Number(l.QueueMin)+"/"+Number(l.QueueMean)+"/"+Number(l.QueueMax)), withSpread(l.DelayMedian, s.DelayMedian),
 				withSpread(l.DelayP95, s.DelayP95), withSpread(l.Drops, s.Drops), only(i == 0 && len(mean.Flows) > 1, withSpread(mean.Jain, spread.Jain)))
 		}
 	}

@@ -80,11 +80,11 @@ func (c *Client) transfer(ctx context.Context, service string, params transfer.P
 	return result, err
 }
 
-// Perf measures over so many parallel sessions.
+// Perf measures so many parallel streams.
 func (c *Client) Perf(ctx context.Context, streams int, o perf.Options) (report *perf.Report, err error) {
 	dialing, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	sessions := make([]*session.Conn, streams)
+	sessions := make([]*session.Conn, o.Sessions(streams))
 	var dials sync.WaitGroup
 	for i := range sessions {
 		dials.Go(func() {

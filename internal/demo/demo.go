@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/vegas-tcp/vegas/internal/bench"
 	"github.com/vegas-tcp/vegas/internal/client"
 	"github.com/vegas-tcp/vegas/internal/daemon"
 	"github.com/vegas-tcp/vegas/internal/node"
@@ -29,7 +30,7 @@ const (
 )
 
 // Controllers are those that the demo compares by default.
-func Controllers() []string { return []string{"vegas", "newreno", "reno"} }
+func Controllers() []string { return []string{"vegas", "newreno", "cubic"} }
 
 // Outcome is one controller's transfer.
 type Outcome struct {
@@ -40,6 +41,8 @@ type Outcome struct {
 	QueueP50 float64 `json:"queue_delay_p50_ms"`
 	QueueP95 float64 `json:"queue_delay_p95_ms"`
 	Drops    int64   `json:"drops"`
+	// busy is the share of the transfer's time in which the bottleneck was sending.
+	busy float64
 }
 
 // Demo is a file to send, in a temporary folder.
@@ -118,9 +121,25 @@ func (d *Demo) Run(ctx context.Context, o node.Options, watch client.Watcher) (O
 	if near.Emulator != nil {
 		path, _ := near.Emulator.Stats()
 		outcome.QueueP50, outcome.QueueP95 = milliseconds(path.QueueDelayMedian), milliseconds(path.QueueDelayP95)
-		outcome.Drops = path.Drops
+		outcome.Drops, outcome.busy = path.Drops, min(path.Busy.Seconds()/result.Seconds, 1)
 	}
 	return outcome, result.Err()
+}
+
+// Suite presents transfers of so many bytes as a bench result, for a report.
+func Suite(outcomes []Outcome, bytes int64) *bench.Suite {
+	result := &bench.Result{Version: bench.Version, Scenario: "demo", Title: "one file across an emulated bottleneck", Mode: string(bench.Live)}
+	var runs []bench.Run
+	for _, o := range outcomes {
+		link := bench.Link{Name: "link1", Utilization: o.busy, DelayMedian: o.QueueP50, DelayP95: o.QueueP95, Drops: float64(o.Drops)}
+		flow := bench.Flow{
+			Name: "file", Traffic: "bulk", CC: o.Controller, Bytes: float64(bytes), Seconds: o.Seconds, Goodput: o.Goodput, RTT: float64(o.MeanRTT) / 1000,
+			RetransmittedBytes: float64(o.BytesRetransmitted), RetransmittedSegments: float64(o.SegmentsRetransmitted), Timeouts: float64(o.Timeouts),
+		}
+		result.Cases = append(result.Cases, bench.Case{Params: map[string]string{"cc": o.Controller}})
+		runs = append(runs, bench.Run{Figures: bench.Figures{Flows: []bench.Flow{flow}, Link: link, Links: []bench.Link{link}, Jain: 1}})
+	}
+	return &bench.Suite{Scenarios: []*bench.Result{result.Fill(runs)}}
 }
 
 func milliseconds(d time.Duration) float64 { return float64(d) / float64(time.Millisecond) }

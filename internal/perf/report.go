@@ -32,6 +32,8 @@ type Start struct {
 		Duration   float64 `json:"duration"`
 		Bytes      int64   `json:"bytes"`
 		Reverse    int     `json:"reverse"`
+		Bidir      int     `json:"bidir"`
+		Omit       float64 `json:"omit"`
 	} `json:"test_start"`
 }
 
@@ -42,7 +44,7 @@ type Span struct {
 	Seconds       float64 `json:"seconds"`
 	Bytes         int64   `json:"bytes"`
 	BitsPerSecond float64 `json:"bits_per_second"`
-	// Retransmits counts segments. Only a sender knows it.
+	// Retransmits counts segments. A receiver's totals have none.
 	Retransmits *int64 `json:"retransmits,omitempty"`
 	Omitted     bool   `json:"omitted"`
 	// Sender says whether the client was the sender.
@@ -57,10 +59,12 @@ func newSpan(start, end float64, bytes int64, sender bool) Span {
 	return s
 }
 
-// Interval is about one second of a run, as the client saw it.
+// Interval is a part of a run, as the client saw it.
 type Interval struct {
 	Streams []StreamInterval `json:"streams"`
 	Sum     Span             `json:"sum"`
+	// SumReverse is the daemon's sending, when both ends send.
+	SumReverse *Span `json:"sum_bidir_reverse,omitempty"`
 }
 
 // StreamInterval is one stream's part of an Interval.
@@ -83,6 +87,11 @@ type End struct {
 	Streams     []StreamEnd `json:"streams"`
 	SumSent     Span        `json:"sum_sent"`
 	SumReceived Span        `json:"sum_received"`
+	// These are the daemon's sending, when both ends send.
+	SumSentReverse     *Span    `json:"sum_sent_bidir_reverse,omitempty"`
+	SumReceivedReverse *Span    `json:"sum_received_bidir_reverse,omitempty"`
+	ReverseController  string   `json:"receiver_tcp_congestion,omitempty"`
+	Latency            *Latency `json:"latency,omitempty"`
 	// Controller is the one that the sender ran.
 	Controller string `json:"sender_tcp_congestion"`
 }
@@ -112,16 +121,33 @@ func newReport(streams int, o Options) *Report {
 	if o.Bytes == 0 {
 		t.Duration = o.Duration.Seconds()
 	}
-	if o.Reverse {
+	if t.Omit = o.Omit.Seconds(); o.Reverse {
 		t.Reverse = 1
+	}
+	if o.Bidir {
+		t.Bidir = 1
 	}
 	return r
 }
 
-func (r *Report) finish(streams []*stream, sender bool) {
+// finish takes each streams in the first direction, and any others in the second.
+func (r *Report) finish(streams []*stream, each int) {
+	e := &r.End
+	e.SumSent, e.SumReceived = r.addStreams(streams[:each])
+	r.Start.MSS, e.Controller = streams[0].sent.MSS, streams[0].sent.Controller
+	if len(streams) > each {
+		sent, received := r.addStreams(streams[each:])
+		e.SumSentReverse, e.SumReceivedReverse, e.ReverseController = &sent, &received, streams[each].sent.Controller
+	}
+}
+
+func (r *Report) addStreams(streams []*stream) (sumSent, sumReceived Span) {
+	sender := !streams[0].reverse
 	var sent, received amount
 	var retransmits int64
-	for i, s := range streams {
+	for _, s := range streams {
+		i := len(r.End.Streams)
+		s.sent.amount, s.received.amount = s.sent.counted(), s.received.counted()
 		var e StreamEnd
 		e.Sender.Socket, e.Sender.Span = i+1, newSpan(0, s.sent.Seconds, s.sent.Bytes, sender)
 		e.Sender.Retransmits, e.Sender.Timeouts = &s.sent.SegmentsRetransmitted, s.sent.Timeouts
@@ -136,11 +162,10 @@ func (r *Report) finish(streams []*stream, sender bool) {
 		sent.overlap(s.sent.amount)
 		received.overlap(s.received.amount)
 		retransmits += s.sent.SegmentsRetransmitted
-		r.Start.MSS, r.End.Controller = s.sent.MSS, s.sent.Controller
 	}
-	r.End.SumSent = newSpan(0, sent.Seconds, sent.Bytes, sender)
-	r.End.SumSent.Retransmits = &retransmits
-	r.End.SumReceived = newSpan(0, received.Seconds, received.Bytes, sender)
+	sumSent = newSpan(0, sent.Seconds, sent.Bytes, sender)
+	sumSent.Retransmits = &retransmits
+	return sumSent, newSpan(0, received.Seconds, received.Bytes, sender)
 }
 
 // overlap adds a stream that started at the same time.

@@ -25,6 +25,7 @@ const (
 	typeReady
 	typeEnd
 	typeReceipt
+	typeProgress
 )
 
 // start comes from the client. The sender stops after Bytes or, without that, Seconds.
@@ -32,6 +33,22 @@ type start struct {
 	Reverse bool    `json:"reverse,omitempty"`
 	Seconds float64 `json:"seconds,omitempty"`
 	Bytes   int64   `json:"bytes,omitempty"`
+	// Omit is how many of the Seconds the totals leave out.
+	Omit float64 `json:"omit,omitempty"`
+	// Progress asks a sending daemon for progress frames.
+	Progress bool `json:"progress,omitempty"`
+	// Echo asks it only to return each data frame, until the end.
+	Echo bool `json:"echo,omitempty"`
+}
+
+// progress is the sender's view, for a client that receives.
+type progress struct {
+	Path
+	Retransmits int64 `json:"retransmits"`
+}
+
+func progressOf(s stack.Stats) *progress {
+	return &progress{Path{s.Window, s.PeerWindow, s.RTT.Microseconds(), s.RTTVar.Microseconds()}, s.SegmentsRetransmitted}
 }
 
 // ready is the daemon's answer when it is the receiver.
@@ -41,6 +58,25 @@ type ready struct{}
 type amount struct {
 	Bytes   int64   `json:"bytes"`
 	Seconds float64 `json:"seconds"`
+	// Omitted is the part of them that the totals leave out.
+	Omitted *amount `json:"omitted,omitempty"`
+}
+
+// omit notes the totals, once, when the omitted time is over. It reports whether it did.
+func (a *amount) omit(req start, bytes int64, elapsed time.Duration) bool {
+	if req.Omit <= 0 || a.Omitted != nil || elapsed.Seconds() < req.Omit {
+		return false
+	}
+	a.Omitted = &amount{Bytes: bytes, Seconds: elapsed.Seconds()}
+	return true
+}
+
+// counted is the amount without the omitted part.
+func (a amount) counted() amount {
+	if a.Omitted == nil {
+		return a
+	}
+	return amount{Bytes: a.Bytes - a.Omitted.Bytes, Seconds: a.Seconds - a.Omitted.Seconds}
 }
 
 type (
@@ -53,16 +89,20 @@ type (
 	}
 )
 
-func (*start) FrameType() frame.Type   { return typeStart }
-func (*ready) FrameType() frame.Type   { return typeReady }
-func (*end) FrameType() frame.Type     { return typeEnd }
-func (*receipt) FrameType() frame.Type { return typeReceipt }
+func (*start) FrameType() frame.Type    { return typeStart }
+func (*ready) FrameType() frame.Type    { return typeReady }
+func (*progress) FrameType() frame.Type { return typeProgress }
+func (*end) FrameType() frame.Type      { return typeEnd }
+func (*receipt) FrameType() frame.Type  { return typeReceipt }
 
 // stream is one end of one session.
 type stream struct {
-	conn     Conn
-	in       *frame.Reader
-	moved    atomic.Int64 // written or read so far
+	conn  Conn
+	in    *frame.Reader
+	moved atomic.Int64 // written or read so far
+	// reverse says that the daemon sends, and far is what it last told of itself.
+	reverse  bool
+	far      atomic.Pointer[progress]
 	sent     summary
 	received receipt
 }
@@ -76,10 +116,12 @@ func Serve(c Conn) (int64, error) {
 	err := s.in.Expect(&req)
 	switch {
 	case err != nil:
+	case req.Echo:
+		err = s.echo()
 	case req.Reverse:
 		err = s.send(req)
 	default:
-		err = s.receive(&ready{})
+		err = s.receive(req, &ready{})
 	}
 	if err != nil {
 		frame.Fail(c, err)
@@ -90,7 +132,7 @@ func Serve(c Conn) (int64, error) {
 // drive runs the client's end.
 func (s *stream) drive(req start) error {
 	if req.Reverse {
-		return s.receive(&req)
+		return s.receive(req, &req)
 	}
 	if err := frame.Write(s.conn, &req); err != nil {
 		return err
@@ -103,7 +145,7 @@ func (s *stream) drive(req start) error {
 
 // receive times from its own signal to the last byte. That includes one round
 // trip, but timing from the first byte would give one burst an infinite rate.
-func (s *stream) receive(signal frame.Message) error {
+func (s *stream) receive(req start, signal frame.Message) error {
 	began := time.Now()
 	if err := frame.Write(s.conn, signal); err != nil {
 		return err
@@ -116,12 +158,20 @@ func (s *stream) receive(signal frame.Message) error {
 		if t == typeEnd {
 			break
 		}
-		if t != frame.TypeData {
+		switch t {
+		case frame.TypeData:
+			s.received.omit(req, s.moved.Add(int64(len(payload))), time.Since(began))
+		case typeProgress:
+			latest := new(progress)
+			if err := frame.Decode(payload, latest); err != nil {
+				return err
+			}
+			s.far.Store(latest)
+		default:
 			return frame.Unexpected(t)
 		}
-		s.moved.Add(int64(len(payload)))
 	}
-	s.received.amount = amount{s.moved.Load(), time.Since(began).Seconds()}
+	s.received.Bytes, s.received.Seconds = s.moved.Load(), time.Since(began).Seconds()
 	if err := frame.Write(s.conn, &s.received); err != nil {
 		return err
 	}
@@ -131,12 +181,22 @@ func (s *stream) receive(signal frame.Message) error {
 func (s *stream) send(req start) error {
 	began := time.Now()
 	out := frame.NewWriter(s.conn)
-	for {
+	var omitted stack.Stats
+	for told := -progressInterval; ; {
 		elapsed, left := time.Since(began), req.Bytes-s.moved.Load()
 		if req.Bytes > 0 && left == 0 || req.Bytes <= 0 && elapsed.Seconds() >= req.Seconds {
 			break
 		}
-		n := allowance(s.conn.Stats(), elapsed)
+		stats := s.conn.Stats()
+		if s.sent.omit(req, max(s.moved.Load()-stats.BytesQueued, 0), elapsed) {
+			omitted = stats
+		}
+		if req.Progress && elapsed-told >= progressInterval {
+			if told = elapsed; out.Put(progressOf(stats)) != nil {
+				return frame.ErrLost
+			}
+		}
+		n := allowance(stats, elapsed)
 		if n == 0 {
 			time.Sleep(refillPause)
 			continue
@@ -162,15 +222,17 @@ func (s *stream) send(req start) error {
 	if s.received.Bytes != s.moved.Load() {
 		return frame.Violation("it counted other than what was sent")
 	}
-	s.sent = summary{session.Summarize(s.conn.Stats()), amount{s.moved.Load(), time.Since(began).Seconds()}}
+	s.sent.SenderStats, s.sent.Bytes, s.sent.Seconds = session.Summarize(s.conn.Stats()), s.moved.Load(), time.Since(began).Seconds()
+	s.sent.SegmentsRetransmitted -= omitted.SegmentsRetransmitted
 	return frame.Write(s.conn, &s.sent)
 }
 
 const (
 	// lead is how far ahead of the path the sender writes.
-	lead        = 50 * time.Millisecond
-	refillPause = 2 * time.Millisecond
-	minChunk    = 4 << 10
+	lead             = 50 * time.Millisecond
+	progressInterval = 50 * time.Millisecond
+	refillPause      = 2 * time.Millisecond
+	minChunk         = 4 << 10
 	// fastLead is more than the stack holds unsent.
 	fastLead = 2 << 20
 )

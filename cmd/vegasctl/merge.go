@@ -1,0 +1,83 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/vegas-tcp/vegas/internal/bench"
+	"github.com/vegas-tcp/vegas/internal/campaign"
+	"github.com/vegas-tcp/vegas/internal/cli"
+	"github.com/vegas-tcp/vegas/internal/textfile"
+)
+
+func init() { commands = append(commands, mergeCommand) }
+
+type mergeOptions struct {
+	benchOutput
+	files []string
+	// The files are all of one of these kinds.
+	parts []*bench.Part
+	log   *campaign.Log
+}
+
+func mergeCommand() *cobra.Command {
+	var o mergeOptions
+	cmd := &cobra.Command{
+		Use:   "merge FILE...",
+		Short: "Join the shards of a bench or a campaign, and sum them up",
+		Example: `  seq 8 | parallel 'vegasctl bench sweep.toml --shard {}/8 > part{}.json'
+  vegasctl merge part*.json --out report`,
+		Args: func(_ *cobra.Command, args []string) error {
+			if o.files = args; len(args) == 0 {
+				return errors.New("name the files of the shards")
+			}
+			return nil
+		},
+		RunE: cli.Action(o.run),
+	}
+	o.addFlags(cmd.Flags())
+	return cmd
+}
+
+func (o *mergeOptions) add(text string) error {
+	if !campaign.IsLog(text) {
+		part, err := bench.ParsePart(text)
+		o.parts = append(o.parts, part)
+		return err
+	}
+	log, _, err := campaign.Parse(text)
+	if err != nil || o.log == nil {
+		o.log = log
+		return err
+	}
+	return o.log.Merge(log)
+}
+
+func (o *mergeOptions) run(context.Context) error {
+	for _, name := range o.files {
+		text, err := textfile.Read(name, campaign.MaxFileSize)
+		if err != nil {
+			return err
+		}
+		if err := o.add(text); err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+	}
+	switch {
+	case o.log != nil && (o.parts != nil || o.out != ""):
+		return errors.New("a campaign's files go only with each other, and have no --out")
+	case o.log != nil:
+		return printCampaign(o.log, o.json)
+	}
+	suite, err := bench.Merge(o.parts)
+	if err != nil {
+		return err
+	}
+	for i, result := range suite.Scenarios {
+		o.print(result, i > 0)
+	}
+	return o.finish(suite)
+}
