@@ -34,7 +34,8 @@ const (
 )
 
 const (
-	headerLen = 4
+	// HeaderLen is the size of what precedes a payload.
+	HeaderLen = 4
 	// MaxPayload bounds a data frame.
 	MaxPayload = 256 << 10
 	// MaxMessage bounds every other frame.
@@ -130,6 +131,9 @@ func Reason(err error) string {
 	}
 	return s
 }
+
+// Seal makes b a frame, whose payload is in place after the first HeaderLen bytes.
+func Seal(b []byte, t Type) { putHeader(b, t, len(b)-HeaderLen) }
 
 func putHeader(b []byte, t Type, length int) {
 	binary.BigEndian.PutUint32(b, uint32(t)<<24|uint32(length))

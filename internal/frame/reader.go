@@ -10,7 +10,7 @@ import (
 // Reader reads frames. It never reads beyond the frame that it returns.
 type Reader struct {
 	r      io.Reader
-	header [headerLen]byte
+	header [HeaderLen]byte
 	buf    []byte
 }
 

@@ -11,7 +11,7 @@ import (
 const batchSize = 15 * 16 << 10
 
 // MaxChunk is the most data that a Writer puts in one frame.
-const MaxChunk = batchSize - headerLen
+const MaxChunk = batchSize - HeaderLen
 
 // Writer gathers frames into large writes.
 type Writer struct {
@@ -43,20 +43,20 @@ func (w *Writer) Put(m Message) error {
 // is read straight into its frame. The bytes stay as they are until the next
 // call of Space or Put.
 func (w *Writer) Space(n int) ([]byte, error) {
-	if len(w.buf)+headerLen+n > batchSize {
+	if len(w.buf)+HeaderLen+n > batchSize {
 		if err := w.Flush(); err != nil {
 			return nil, err
 		}
 	}
-	w.buf = slices.Grow(w.buf, headerLen+n)
-	start := len(w.buf) + headerLen
+	w.buf = slices.Grow(w.buf, HeaderLen+n)
+	start := len(w.buf) + HeaderLen
 	return w.buf[start : start+n], nil
 }
 
 // Commit queues the first n bytes of the last Space as a frame.
 func (w *Writer) Commit(t Type, n int) {
 	start := len(w.buf)
-	w.buf = w.buf[:start+headerLen+n]
+	w.buf = w.buf[:start+HeaderLen+n]
 	putHeader(w.buf[start:], t, n)
 }
 

@@ -88,6 +88,9 @@ type Host struct {
 	// cookieJar is the one connection that writes every cookie's SYN-ACK.
 	cookieJar *Endpoint
 	nextICMP  clock.Instant
+	// hold is set by Intercept, and attempts are those that it has yet to answer.
+	hold     func(*Attempt)
+	attempts map[Flow]*Attempt
 
 	// deadlines orders the endpoints' timers. It trails the real clock, and
 	// timer fires for its earliest.

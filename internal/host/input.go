@@ -45,17 +45,21 @@ func (h *Host) input(now clock.Instant, p *link.Packet) error {
 	if err := ip.Parse(p.Data); err != nil {
 		return err
 	}
-	if !h.info.Encapsulated && (!h.owns(ip.Dst) || h.owns(ip.Src)) || !isUnicast(ip.Src) || !isUnicast(ip.Dst) {
+	foreign := !h.info.Encapsulated && !h.owns(ip.Dst)
+	if foreign && h.hold == nil || !h.info.Encapsulated && h.owns(ip.Src) || !isUnicast(ip.Src) || !isUnicast(ip.Dst) {
 		h.stats.NotOurs++
 		return nil
 	}
+	if foreign && ip.Proto != wire.ProtoTCP {
+		h.turnAway(now, p, &ip)
+	}
 	switch ip.Proto {
 	case wire.ProtoTCP:
-		return h.inputTCP(now, p, &ip)
+		return h.inputTCP(now, p, &ip, foreign)
 	case wire.ProtoICMP, wire.ProtoICMPv6:
-		return h.inputICMP(now, p, &ip)
+		return h.inputICMP(now, p, &ip, foreign)
 	case wire.ProtoUDP:
-		if !h.info.Encapsulated && now >= h.nextICMP {
+		if !h.info.Encapsulated && !foreign && now >= h.nextICMP {
 			h.nextICMP = now.Add(icmpInterval)
 			h.out.addICMP(&ip, p.Route, &wire.ICMP{Kind: wire.PortUnreachable, Body: p.Data})
 		}
@@ -69,7 +73,7 @@ var broadcast = netip.AddrFrom4([4]byte{255, 255, 255, 255})
 
 func isUnicast(a netip.Addr) bool { return !a.IsMulticast() && !a.IsUnspecified() && a != broadcast }
 
-func (h *Host) inputTCP(now clock.Instant, p *link.Packet, ip *wire.IP) error {
+func (h *Host) inputTCP(now clock.Instant, p *link.Packet, ip *wire.IP, foreign bool) error {
 	if p.Checksum == link.Unverified && !ip.ChecksumOK() {
 		return wire.ErrChecksum
 	}
@@ -87,13 +91,15 @@ func (h *Host) inputTCP(now clock.Instant, p *link.Packet, ip *wire.IP) error {
 	if e == nil || e.flow != flow {
 		e = h.endpoints[flow]
 	}
-	if e != nil && e.conn.YieldsTo(&seg.TCP) && h.listeners[seg.DstPort] != nil {
+	if e != nil && e.conn.YieldsTo(&seg.TCP) && (foreign || h.listeners[seg.DstPort] != nil) {
 		e.conn.Forget(nil)
 		e.classify()
 		h.touch(e)
 		e = nil
 	}
 	switch {
+	case e == nil && foreign:
+		h.intercept(flow, seg, p.Data, ip)
 	case e == nil:
 		if l := h.listeners[seg.DstPort]; l != nil {
 			l.input(now, flow, seg)
@@ -116,12 +122,12 @@ func (h *Host) refuse(f Flow, seg *wire.TCP) {
 	}
 }
 
-func (h *Host) inputICMP(now clock.Instant, p *link.Packet, ip *wire.IP) error {
+func (h *Host) inputICMP(now clock.Instant, p *link.Packet, ip *wire.IP, foreign bool) error {
 	var m wire.ICMP
 	if err := m.Parse(ip); err != nil {
 		return err
 	}
-	if m.Kind == wire.EchoRequest {
+	if m.Kind == wire.EchoRequest && !foreign {
 		m.Kind = wire.EchoReply
 		h.out.addICMP(ip, p.Route, &m)
 	}

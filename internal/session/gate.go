@@ -14,6 +14,7 @@ type gate struct {
 	limit   int
 	mu      sync.Mutex
 	waiting []stranger // oldest first
+	held    map[netip.Prefix]int
 }
 
 type stranger struct {
@@ -24,30 +25,43 @@ type stranger struct {
 func (g *gate) enter(t Transport) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.waiting = append(g.waiting, stranger{t, origin(t.RemoteAddr())})
+	if g.held == nil {
+		g.held = map[netip.Prefix]int{}
+	}
+	from := origin(t.RemoteAddr())
+	g.waiting = append(g.waiting, stranger{t, from})
+	g.held[from]++
 	if len(g.waiting) > g.limit {
 		i := g.victim()
 		abort(g.waiting[i].conn)
-		g.waiting = slices.Delete(g.waiting, i, i+1)
+		g.remove(i)
 	}
 }
 
 func (g *gate) leave(t Transport) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.waiting = slices.DeleteFunc(g.waiting, func(s stranger) bool { return s.conn == t })
+	if i := slices.IndexFunc(g.waiting, func(s stranger) bool { return s.conn == t }); i >= 0 {
+		g.remove(i)
+	}
+}
+
+func (g *gate) remove(i int) {
+	from := g.waiting[i].origin
+	if g.held[from]--; g.held[from] == 0 {
+		delete(g.held, from)
+	}
+	g.waiting = slices.Delete(g.waiting, i, i+1)
 }
 
 // victim picks the oldest connection of the origin that holds the most, so a
 // busy stranger displaces only itself.
 func (g *gate) victim() int {
-	held := map[netip.Prefix]int{}
 	most := 0
-	for _, s := range g.waiting {
-		held[s.origin]++
-		most = max(most, held[s.origin])
+	for _, n := range g.held {
+		most = max(most, n)
 	}
-	return slices.IndexFunc(g.waiting, func(s stranger) bool { return held[s.origin] == most })
+	return slices.IndexFunc(g.waiting, func(s stranger) bool { return g.held[s.origin] == most })
 }
 
 // origin is an IPv4 address, or the /64 that one IPv6 host can choose from.

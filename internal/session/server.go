@@ -16,8 +16,8 @@ import (
 
 const (
 	// MaxHandshakes bounds the connections that have not yet proved the key.
-	MaxHandshakes = 256
-	// MaxSessions bounds the authenticated sessions.
+	MaxHandshakes = 2048
+	// MaxSessions bounds the sessions of all services that have no quota of their own.
 	MaxSessions = 256
 )
 
@@ -34,7 +34,8 @@ type Server struct {
 	route    Router
 	log      *slog.Logger
 	gate     gate
-	sessions chan struct{} // one element for each open session
+	sessions chan struct{}            // one element for each open session
+	quotas   map[string]chan struct{} // the same, for services that are counted apart
 
 	mu         sync.Mutex
 	quietUntil time.Time
@@ -48,8 +49,13 @@ func NewServer(key Key, route Router, log *slog.Logger) (*Server, error) {
 	}
 	return &Server{
 		config: config, route: route, log: log,
-		gate: gate{limit: MaxHandshakes}, sessions: make(chan struct{}, MaxSessions),
+		gate: gate{limit: MaxHandshakes}, sessions: make(chan struct{}, MaxSessions), quotas: map[string]chan struct{}{},
 	}, nil
+}
+
+// SetQuota gives a service a limit of its own in place of MaxSessions. Call it before Serve.
+func (s *Server) SetQuota(service string, sessions int) {
+	s.quotas[service] = make(chan struct{}, sessions)
 }
 
 // Serve accepts sessions until l fails or is closed, and waits for them to
@@ -73,21 +79,14 @@ func (s *Server) serve(ctx context.Context, t Transport) {
 	defer context.AfterFunc(ctx, func() { abort(t) })()
 	log := s.log.With("peer", t.RemoteAddr().String())
 	c, err := newConn(t, tls.Server, s.config)
-	s.gate.leave(t)
 	if err != nil {
+		s.gate.leave(t)
 		if ctx.Err() == nil && s.mayComplain() {
 			log.Warn("handshake failed", "error", err)
 		}
 		return
 	}
-	select {
-	case s.sessions <- struct{}{}:
-		defer func() { <-s.sessions }()
-		err = s.run(ctx, c, log)
-	default:
-		err = fmt.Errorf("the daemon is at its limit of %d sessions: try again later", cap(s.sessions))
-		frame.Fail(c, err)
-	}
+	err = s.run(ctx, c, log)
 	if err != nil && ctx.Err() == nil {
 		log.Warn("session failed", "error", err)
 	}
@@ -98,6 +97,19 @@ func (s *Server) serve(ctx context.Context, t Transport) {
 
 func (s *Server) run(ctx context.Context, c *Conn, log *slog.Logger) error {
 	req, err := readRequest(c)
+	s.gate.leave(c.transport) // only now is it known which limit takes over
+	quota, apart := s.quotas[req.Service]
+	if !apart {
+		quota = s.sessions
+	}
+	if err == nil {
+		select {
+		case quota <- struct{}{}:
+			defer func() { <-quota }()
+		default:
+			err = fmt.Errorf("the daemon is at its limit of %d sessions: try again later", cap(quota))
+		}
+	}
 	var handle Handler
 	if err == nil {
 		handle, err = s.route(req)

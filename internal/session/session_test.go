@@ -132,6 +132,13 @@ func TestRefusals(t *testing.T) {
 			r.Fatal(err)
 		}
 		refused(Request{Service: "sink"}, "limit of 1 sessions")
+		r.server.SetQuota("sink", 2)
+		for range 2 {
+			if _, err := r.open(r.key, Request{Service: "sink"}); err != nil {
+				r.Fatal(err)
+			}
+		}
+		refused(Request{Service: "sink"}, "limit of 2 sessions")
 	})
 }
 
