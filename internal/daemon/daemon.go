@@ -2,8 +2,10 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"log/slog"
 	"os"
@@ -13,6 +15,7 @@ import (
 	"github.com/vegas-tcp/vegas/internal/perf"
 	"github.com/vegas-tcp/vegas/internal/session"
 	"github.com/vegas-tcp/vegas/internal/transfer"
+	"github.com/vegas-tcp/vegas/internal/tunnel"
 	"github.com/vegas-tcp/vegas/stack"
 )
 
@@ -22,6 +25,10 @@ type Config struct {
 	Key *session.Key
 	// Dir turns on send and get. It needs Key.
 	Dir *os.Root
+	// Allow turns on the far end of a tunnel, to these destinations. It needs Key.
+	Allow tunnel.Allow
+	// Tunnel, if set, is where the far end counts.
+	Tunnel *tunnel.Counters
 	// TestServices turns on echo, discard and an endless source, open to anyone.
 	TestServices bool
 	Logger       *slog.Logger
@@ -29,40 +36,45 @@ type Config struct {
 
 // Daemon is a running set of services.
 type Daemon struct {
-	config    Config
-	store     *transfer.Store
-	cancel    context.CancelFunc
-	listeners []*stack.Listener
-	running   sync.WaitGroup
+	config Config
+	store  *transfer.Store
+	far    *tunnel.Far
+	// stopAccepting ends warm sessions and test services, and cancel all the rest.
+	stopAccepting, cancel context.CancelFunc
+	listeners             []*stack.Listener
+	running               sync.WaitGroup
 }
 
 // Start opens the services on s.
 func Start(s *stack.Stack, c Config) (*Daemon, error) {
 	ctx, cancel := context.WithCancel(context.Background())
-	d := &Daemon{config: c, cancel: cancel}
+	accepting, stopAccepting := context.WithCancel(ctx)
+	d := &Daemon{config: c, stopAccepting: stopAccepting, cancel: cancel}
+	d.far = &tunnel.Far{Allow: c.Allow, Counters: cmp.Or(c.Tunnel, new(tunnel.Counters)), Accepting: accepting}
 	if c.Dir != nil {
 		d.store = transfer.NewStore(c.Dir)
 	}
-	if err := d.open(ctx, s); err != nil {
+	if err := d.open(ctx, accepting, s); err != nil {
 		d.Stop()
 		return nil, err
 	}
 	return d, nil
 }
 
-func (d *Daemon) open(ctx context.Context, s *stack.Stack) error {
+func (d *Daemon) open(ctx, accepting context.Context, s *stack.Stack) error {
 	if d.config.Key != nil {
 		server, err := session.NewServer(*d.config.Key, d.route, d.config.Logger)
 		if err != nil {
 			return err
 		}
+		server.SetQuota(tunnel.Service, tunnel.MaxConnections)
 		if err := d.listen(s, session.Port, func(l *stack.Listener) { server.Serve(ctx, l) }); err != nil {
 			return err
 		}
 	}
 	if d.config.TestServices {
 		for port, service := range testServices {
-			if err := d.listen(s, port, func(l *stack.Listener) { servePlain(ctx, l, service) }); err != nil {
+			if err := d.listen(s, port, func(l *stack.Listener) { servePlain(accepting, l, service) }); err != nil {
 				return err
 			}
 		}
@@ -82,10 +94,19 @@ func (d *Daemon) listen(s *stack.Stack, port uint16, serve func(*stack.Listener)
 
 // Stop resets every connection, and waits until no file is being written.
 func (d *Daemon) Stop() {
-	for _, l := range d.listeners {
-		_ = l.Close() // it fails only if the stack has stopped
-	}
 	d.cancel()
+	d.Drain(context.Background())
+}
+
+// Drain takes no more connections, and waits for sessions at work until ctx ends.
+// Then it stops those that are left.
+func (d *Daemon) Drain(ctx context.Context) {
+	for _, l := range d.listeners {
+		_ = l.Close() // it fails only if the stack has stopped, or l has
+	}
+	d.stopAccepting()
+	defer d.cancel()
+	defer context.AfterFunc(ctx, d.cancel)()
 	d.running.Wait()
 }
 
@@ -93,6 +114,11 @@ func (d *Daemon) route(req session.Request) (session.Handler, error) {
 	switch req.Service {
 	case perf.Service:
 		return servePerf, nil
+	case tunnel.Service:
+		if len(d.config.Allow) == 0 {
+			return nil, errors.New("this daemon dials nothing: start vegasd with --allow CIDR")
+		}
+		return d.far.Serve, nil
 	case transfer.ServiceSend, transfer.ServiceGet:
 		if d.store == nil {
 			return nil, fmt.Errorf("this daemon does not offer %s: start vegasd with --dir", req.Service)
