@@ -34,14 +34,16 @@ type Near struct {
 	listeners []*net.TCPListener
 }
 
-// NewNear begins to warm sessions. The far end need not be up yet.
+// NewNear returns a near end with no way in yet.
 func NewNear(d session.Dialer, counters *Counters, log *slog.Logger) *Near {
 	n := &Near{pool: newPool(d, counters, log), counters: counters, log: log}
 	n.carrying, n.stopCarrying = context.WithCancel(context.Background())
 	n.accepting, n.stopAccepting = context.WithCancel(n.carrying)
-	n.running.Go(func() { n.pool.run(n.accepting) })
 	return n
 }
+
+// Warm begins to keep sessions ready. The far end need not be up yet.
+func (n *Near) Warm() { n.running.Go(func() { n.pool.run(n.accepting) }) }
 
 // Drain takes no more connections, and waits for the open ones until ctx ends.
 // Then it resets those that are left.

@@ -1,0 +1,200 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/vegas-tcp/vegas/cc"
+	"github.com/vegas-tcp/vegas/internal/daemon"
+	"github.com/vegas-tcp/vegas/internal/node"
+	"github.com/vegas-tcp/vegas/internal/route"
+	"github.com/vegas-tcp/vegas/internal/session"
+	"github.com/vegas-tcp/vegas/internal/tunnel"
+)
+
+// localController sends to applications behind the device. That hop has no
+// queue to measure, and must never be what limits a connection.
+const localController = "cubic"
+
+// instance is a started daemon.
+type instance struct {
+	// nodes has first the node that the stack's flags apply to, and then the
+	// one behind a tunnel's device, if there is one.
+	nodes    []*node.Node
+	counters tunnel.Counters
+	// summary is for the line that says that it is ready.
+	summary []slog.Attr
+	drain   func(context.Context)
+	cleanup []func()
+}
+
+func (in *instance) onClose(f func()) { in.cleanup = append(in.cleanup, f) }
+
+func (in *instance) add(n *node.Node) {
+	in.nodes = append(in.nodes, n)
+	in.onClose(n.Close)
+}
+
+func (in *instance) close() {
+	for _, f := range slices.Backward(in.cleanup) {
+		f()
+	}
+}
+
+func (o *options) run(ctx context.Context) error {
+	o.Logger = slog.New(slog.NewTextHandler(os.Stderr, nil))
+	in := new(instance)
+	defer in.close()
+	if err := o.start(in); err != nil {
+		return err
+	}
+	o.Logger.LogAttrs(ctx, slog.LevelInfo, "ready", append(in.summary, slog.String("cc", cmp.Or(o.Controller, cc.Default)))...)
+	first, last := in.nodes[0], in.nodes[len(in.nodes)-1]
+	select {
+	case <-first.Done():
+		return first.Err()
+	case <-last.Done():
+		return last.Err()
+	case <-ctx.Done():
+	}
+	o.Logger.Info("stopping", "drain", o.drain)
+	limit, cancel := context.WithTimeout(context.WithoutCancel(ctx), o.drain)
+	defer cancel()
+	in.drain(limit)
+	for _, n := range in.nodes {
+		// A connection that is done may still hold data, which gets the time that is left.
+		if n.Emulator != nil {
+			_ = n.Emulator.Flush(limit)
+		}
+		if limit.Err() == nil {
+			_ = n.Shutdown(limit) // what is left then is reset
+		}
+	}
+	return nil
+}
+
+func (o *options) start(in *instance) error {
+	var key *session.Key
+	if o.keyFile != "" {
+		k, err := session.ReadKey(o.keyFile)
+		if err != nil {
+			return err
+		}
+		key = &k
+	}
+	if o.peer != "" {
+		return o.startNear(in, *key)
+	}
+	return o.startServer(in, key)
+}
+
+func (o *options) startServer(in *instance, key *session.Key) error {
+	config := daemon.Config{Key: key, Allow: o.allow, Tunnel: &in.counters, TestServices: o.testServices, Logger: o.Logger}
+	if o.dir != "" {
+		root, err := os.OpenRoot(o.dir)
+		if err != nil {
+			return fmt.Errorf("--dir: %w: name a folder that exists and that vegasd may read", err)
+		}
+		in.onClose(func() { _ = root.Close() })
+		config.Dir = root
+	}
+	n, where, err := o.open()
+	if err != nil {
+		return err
+	}
+	in.add(n)
+	d, err := daemon.Start(n.Stack, config)
+	if err != nil {
+		return err
+	}
+	in.onClose(d.Stop)
+	in.drain = d.Drain
+	in.summary = []slog.Attr{
+		slog.String(where, n.Address), slog.String("dir", o.dir),
+		slog.Any("allow", o.allow), slog.Bool("test_services", o.testServices),
+	}
+	return nil
+}
+
+// open also returns the log key for the node's address.
+func (o *options) open() (*node.Node, string, error) {
+	if o.tun != "" {
+		n, err := node.OpenTUN(o.tun, o.addrs, o.hostAddrs, o.Options)
+		return n, "tun", err
+	}
+	n, err := node.Listen(o.listen, o.Options)
+	return n, "listen", err
+}
+
+func (o *options) startNear(in *instance, key session.Key) error {
+	// The name is looked up once, so that the socket and the routes agree.
+	resolved, err := net.ResolveUDPAddr("udp", o.peer)
+	if err != nil {
+		return fmt.Errorf("--peer: %w: check the name, or give an address", err)
+	}
+	peer := netip.AddrPortFrom(resolved.AddrPort().Addr().Unmap(), resolved.AddrPort().Port())
+	path, err := node.Dial(peer.String(), o.Options)
+	if err != nil {
+		return err
+	}
+	in.add(path)
+	in.summary = []slog.Attr{slog.Any("peer", peer)}
+	var device *node.Node
+	if o.tun != "" {
+		if device, err = o.openDevice(in, route.Flow{Local: netip.MustParseAddrPort(path.Address), Peer: peer}); err != nil {
+			return err
+		}
+	}
+	dialer := session.Dialer{Stack: path.Stack, Key: key, Address: o.peer, Controller: cmp.Or(o.Controller, cc.Default)}
+	near := tunnel.NewNear(dialer, &in.counters, o.Logger)
+	in.onClose(near.Stop)
+	in.drain = near.Drain
+	var socks, forwards []string
+	for _, address := range o.socks {
+		bound, err := near.SOCKS(address)
+		if err != nil {
+			return fmt.Errorf("--socks: %w", err)
+		}
+		socks = append(socks, bound.String())
+	}
+	for _, f := range o.forwards {
+		bound, err := near.Forward(f.Local, f.Remote)
+		if err != nil {
+			return fmt.Errorf("--forward: %w", err)
+		}
+		forwards = append(forwards, fmt.Sprintf("%v=%v", bound, f.Remote))
+	}
+	in.summary = append(in.summary, slog.String("socks", strings.Join(socks, ",")), slog.String("forward", strings.Join(forwards, ",")))
+	if device != nil {
+		near.Intercept(device.Stack)
+	}
+	near.Warm()
+	return nil
+}
+
+func (o *options) openDevice(in *instance, own route.Flow) (*node.Node, error) {
+	device, err := node.OpenTUN(o.tun, o.addrs, o.hostAddrs, node.Options{Controller: localController, NoOffload: o.NoOffload, Logger: o.Logger})
+	if err != nil {
+		return nil, err
+	}
+	in.add(device)
+	remove, err := route.Add(device.Address, o.routes, own)
+	if err != nil {
+		return nil, fmt.Errorf("--route: %w", err)
+	}
+	// This goes last of all: the final packets to the peer still need it.
+	in.cleanup = slices.Insert(in.cleanup, 0, func() {
+		if err := remove(); err != nil {
+			o.Logger.Warn("a routing rule is left: see 'ip rule'", "error", err)
+		}
+	})
+	in.summary = append(in.summary, slog.String("tun", device.Address), slog.Any("route", o.routes))
+	return device, nil
+}
