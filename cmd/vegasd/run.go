@@ -56,6 +56,7 @@ func (o *options) run(ctx context.Context) error {
 		return err
 	}
 	o.Logger.LogAttrs(ctx, slog.LevelInfo, "ready", append(in.summary, slog.String("cc", cmp.Or(o.Controller, cc.Default)))...)
+	go releaseMemory(ctx, &in.counters)
 	first, last := in.nodes[0], in.nodes[len(in.nodes)-1]
 	select {
 	case <-first.Done():

@@ -50,6 +50,7 @@ type Transport interface {
 	Abort() error
 	SetCork(cork bool) error
 	SetController(spec string) error
+	SetUserTimeout(d time.Duration) error
 	Stats() stack.Stats
 }
 
@@ -84,6 +85,11 @@ func (c *Conn) Abort() { abort(c.transport) }
 
 // abort ignores the only error, that t was closed already.
 func abort(t Transport) { _ = t.Abort() }
+
+// SetUserTimeout sets how long data may go unacknowledged. Zero restores the default.
+func (c *Conn) SetUserTimeout(d time.Duration) {
+	_ = c.transport.SetUserTimeout(d) // if it is closed, the next read or write says so
+}
 
 // Stats describes the connection under the session.
 func (c *Conn) Stats() stack.Stats { return c.transport.Stats() }

@@ -40,6 +40,8 @@ func (f *fake) SetCork(cork bool) error { f.corked = cork; return nil }
 func (f *fake) Abort() error            { f.aborted.Store(true); return f.Close() }
 func (f *fake) Stats() stack.Stats      { return stack.Stats{Controller: f.controller} }
 
+func (f *fake) SetUserTimeout(time.Duration) error { return nil }
+
 func (f *fake) RemoteAddr() net.Addr {
 	return net.TCPAddrFromAddrPort(netip.AddrPortFrom(netip.MustParseAddr(f.from), 1))
 }

@@ -15,8 +15,13 @@ import (
 	"github.com/vegas-tcp/vegas/stack"
 )
 
-// openTimeout bounds the making of a connection, of which the far end's dial is a part.
-const openTimeout = dialTimeout + 15*time.Second
+const (
+	// openTimeout bounds the making of a connection, of which the far end's dial is a part.
+	openTimeout = dialTimeout + 15*time.Second
+	// warmTimeout is how long a warm session may leave its request unacknowledged.
+	// A NAT or firewall that has forgotten it says nothing.
+	warmTimeout = 5 * time.Second
+)
 
 // Near is the end that takes applications' connections.
 type Near struct {
@@ -115,7 +120,9 @@ func (n *Near) open(t Target) (*session.Conn, *refusal) {
 // connect may try twice, which is safe as none of the application's data has been read.
 func (n *Near) connect(ctx context.Context, t Target) (*session.Conn, *refusal, error) {
 	if c := n.pool.take(); c != nil {
+		c.SetUserTimeout(warmTimeout)
 		refused, err := ask(ctx, c, t)
+		c.SetUserTimeout(0)
 		if !errors.Is(err, frame.ErrLost) {
 			return c, refused, err
 		}
