@@ -107,7 +107,7 @@ func TestResumeAfterKill(t *testing.T) {
 
 func TestSignalsReachThePeer(t *testing.T) {
 	s := newSite(t)
-	d := s.fileDaemon()
+	d := s.fileDaemon("--drain", "0")
 	s.random("f", bigFile)
 	p := s.start("send"+d.to+"f", "--netem", slowPath+" delay 10ms")
 	s.awaitPartial("inbox")
@@ -209,7 +209,7 @@ func TestDemo(t *testing.T) {
 	p.Env = append(os.Environ(), "TMPDIR="+s.path("inbox"))
 	check(t, p.Start())
 	s.finish(p, 0, "")
-	for _, name := range []string{"vegas", "newreno", "reno"} {
+	for _, name := range []string{"vegas", "newreno", "cubic"} {
 		if !strings.Contains(p.stdout.String(), "\n"+name+" ") {
 			t.Errorf("no row for %s in %s", name, &p.stdout)
 		}

@@ -200,12 +200,12 @@ func (c *Conn) SetWriteDeadline(t time.Time) error {
 	return c.do("set", func() { c.writing.setDeadline(t) })
 }
 
-// SetNoDelay(false) turns on Nagle's algorithm, which holds back small writes.
+// SetNoDelay with false turns on Nagle's algorithm, which holds back small writes.
 func (c *Conn) SetNoDelay(noDelay bool) error {
 	return c.do("set", func() { c.endpoint.SetNoDelay(noDelay) })
 }
 
-// SetCork(true) gathers writes into bursts of about 64 KiB, as Linux's TCP_CORK
+// SetCork with true gathers writes into bursts of about 64 KiB, as Linux's TCP_CORK
 // does, so that many middling writes still get offload. What is left goes when
 // it is turned off, or at the latest after a retransmission timeout.
 func (c *Conn) SetCork(cork bool) error {

@@ -50,7 +50,7 @@ func serve(c Conn) { _, _ = Serve(c) }
 
 func TestTimedRun(t *testing.T) {
 	for reverse, controller := range map[bool]string{false: "near", true: "far"} {
-		r, err := run(t, 2, Options{Duration: 3 * time.Second, Reverse: reverse}, serve)
+		r, err := run(t, 2, Options{Duration: 3 * time.Second, Interval: time.Second, Reverse: reverse}, serve)
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -126,7 +126,7 @@ func Draw(w io.Writer, format string, panels ...Panel) error {
 	}
 	page, plots, legends := draw.New(canvas), make([][]*plot.Plot, len(panels)), make([]plot.Legend, len(panels))
 	page.SetColor(color.White)
-	page.Fill(page.Rectangle.Path())
+	page.Fill(page.Path())
 	for i, p := range panels {
 		built, err := p.build()
 		if err != nil {

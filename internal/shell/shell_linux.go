@@ -83,8 +83,11 @@ func Run(path netem.Config, command []string) (r Result, err error) {
 }
 
 func wait(cmd *exec.Cmd, signals <-chan os.Signal) int {
-	ended := make(chan error)
-	go func() { ended <- cmd.Wait() }()
+	ended := make(chan struct{})
+	go func() {
+		_ = cmd.Wait() // the process's state says more
+		close(ended)
+	}()
 	for {
 		select {
 		case s := <-signals:

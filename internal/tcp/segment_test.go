@@ -122,7 +122,7 @@ func (p *peer) fields(s sentSegment) map[string]string {
 	from := p.origins[s.DstPort]
 	f := map[string]string{
 		"ack": fmt.Sprint(s.Ack.Sub(peerISS)), "win": fmt.Sprint(s.Window), "port": fmt.Sprint(s.DstPort),
-		"mss": fmt.Sprint(s.MSS), "size": fmt.Sprint(len(s.Payload)), "ect": fmt.Sprint(s.ecn == wire.ECT0),
+		"mss": fmt.Sprint(s.MSS), "size": fmt.Sprint(len(s.Payload)), "ect0": fmt.Sprint(s.ecn == wire.ECT0),
 		"sackok": fmt.Sprint(s.SACKPermitted), "compact": fmt.Sprint(s.Compact || s.CompactPermitted),
 		"sack": "none", "wscale": "none", "ts": "none", "ecr": "none",
 	}
