@@ -44,7 +44,7 @@ func plotCommand() *cobra.Command {
 
 func (o *plotOptions) parse(_ *cobra.Command, args []string) error {
 	if len(args) != 1 {
-		return errors.New("plot needs one file, from --trace or --pcap")
+		return errors.New("plot needs one file, a trace or a packet capture")
 	}
 	if o.in = args[0]; o.out == "" {
 		o.out = o.in + ".svg"

@@ -32,7 +32,8 @@ const (
 	Line Style = iota
 	Dashed
 	Band
-	Dots
+	// Marks have a shape that goes with their colour.
+	Marks
 	Crosses
 	Rings
 )
@@ -60,7 +61,8 @@ func (p Panel) build() (*plot.Plot, error) {
 	} {
 		f.Variant, f.Size = "Sans", 10
 	}
-	out.Title.TextStyle.Font.Size, out.Legend.Top = 12, true
+	out.Title.TextStyle.Font.Size, out.Legend.Top, out.Legend.Padding = 12, true, 4
+	out.X.Tick.Marker, out.Y.Tick.Marker = roundTicks(11), roundTicks(6)
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{235}, color.Gray{235}
 	out.Add(grid)
@@ -78,7 +80,7 @@ func (p Panel) build() (*plot.Plot, error) {
 			out.Legend.Add(printable.Line(c.Name), drawn)
 		}
 	}
-	out.X.Min, out.Y.Min, out.X.Max, out.Y.Max = 0, 0, max(out.X.Max*1.02, 1e-3), max(out.Y.Max*1.05, 1e-3)
+	out.X.Min, out.Y.Min, out.X.Max, out.Y.Max = 0, 0, max(out.X.Max*1.02, 1e-3), max(out.Y.Max*1.1, 1e-3)
 	return out, nil
 }
 
@@ -113,8 +115,26 @@ func (c Curve) build() (drawable, error) {
 		return nil, err
 	}
 	marks.Color, marks.Radius = colour, 3.5
-	marks.Shape = map[Style]draw.GlyphDrawer{Dots: draw.CircleGlyph{}, Crosses: draw.CrossGlyph{}, Rings: draw.RingGlyph{}}[c.Style]
+	switch c.Style {
+	case Crosses:
+		marks.Shape = draw.CrossGlyph{}
+	case Rings:
+		marks.Shape = draw.RingGlyph{}
+	default:
+		// Open shapes that differ stay visible where they coincide.
+		shapes := []draw.GlyphDrawer{draw.RingGlyph{}, draw.SquareGlyph{}, draw.TriangleGlyph{}, draw.CrossGlyph{}, draw.PlusGlyph{}}
+		marks.Shape, marks.Radius = bold{shapes[c.Colour%len(shapes)]}, 5
+	}
 	return marks, nil
+}
+
+// bold draws a glyph several times over, since the library fixes the width of its lines.
+type bold struct{ draw.GlyphDrawer }
+
+func (b bold) DrawGlyph(c *draw.Canvas, style draw.GlyphStyle, at vg.Point) {
+	for _, shift := range []vg.Point{{}, {X: 0.4}, {Y: 0.4}, {X: 0.4, Y: 0.4}} {
+		b.GlyphDrawer.DrawGlyph(c, style, at.Add(shift))
+	}
 }
 
 // Draw writes panels one above the other, as "svg" or "png". Legends stand beside them, clear of the data.

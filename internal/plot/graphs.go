@@ -123,8 +123,12 @@ func (r *Recording) windows(t *Track) Panel {
 	}
 	kib := func(bytes func(trace.Event) int) plotter.XYs {
 		// A line far above the window in use would flatten the others.
-		return slices.DeleteFunc(r.points(t.Events, func(e trace.Event) float64 { return float64(bytes(e)) / 1024 }),
+		xys := slices.DeleteFunc(r.points(t.Events, func(e trace.Event) float64 { return float64(bytes(e)) / 1024 }),
 			func(p plotter.XY) bool { return p.Y*1024 > 1.25*float64(peak) })
+		if len(xys) < len(t.Events)/10 {
+			return nil
+		}
+		return xys
 	}
 	marks := func(kind string) (xys plotter.XYs) {
 		for _, e := range t.Marks {

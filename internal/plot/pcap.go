@@ -8,8 +8,6 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/google/gopacket"
-	"github.com/google/gopacket/layers"
 	"github.com/google/gopacket/pcapgo"
 
 	"github.com/vegas-tcp/vegas/internal/trace"
@@ -17,7 +15,6 @@ import (
 )
 
 const (
-	ngMagic = "\n\r\r\n"
 	// maxFlows bounds the directions of connections that are followed.
 	maxFlows  = 100_000
 	maxPacket = 1 << 20
@@ -27,28 +24,35 @@ func isCapture(magic []byte) bool {
 	return slices.Contains([]string{ngMagic, "\xd4\xc3\xb2\xa1", "\xa1\xb2\xc3\xd4", "\x4d\x3c\xb2\xa1", "\xa1\xb2\x3c\x4d"}, string(magic))
 }
 
-type packetSource interface {
-	ZeroCopyReadPacketData() ([]byte, gopacket.CaptureInfo, error)
-	LinkType() layers.LinkType
+// packet is valid until the next is read.
+type packet struct {
+	data     []byte
+	linkType uint16
+	seconds  float64
 }
 
-func openCapture(in *bufio.Reader) (packetSource, error) {
+// openCapture returns a function that gives io.EOF after the last whole packet.
+func openCapture(in *bufio.Reader) (next func() (packet, error), err error) {
 	if magic, _ := in.Peek(4); string(magic) == ngMagic {
-		return nil, errors.New("it is pcapng: convert it with 'editcap -F pcap IN OUT'")
+		return (&ngReader{in: in}).next, nil
 	}
 	source, err := pcapgo.NewReader(in)
 	if err != nil {
 		return nil, fmt.Errorf("its header is damaged: %w", err)
 	}
 	source.SetSnaplen(maxPacket) // which also bounds what a damaged file can ask for
-	return source, nil
+	return func() (packet, error) {
+		data, info, err := source.ZeroCopyReadPacketData()
+		if err != nil && info.CaptureLength > 0 {
+			err = io.ErrUnexpectedEOF
+		}
+		return packet{data, uint16(source.LinkType()), float64(info.Timestamp.UnixMicro()) / 1e6}, err
+	}, nil
 }
 
-// linkHeaders gives what comes before the IP header. 276, Linux's second cooked form, arrives cut to a byte.
-var linkHeaders = map[layers.LinkType]int{
-	layers.LinkTypeRaw: 0, layers.LinkTypeIPv4: 0, layers.LinkTypeIPv6: 0, layers.LinkTypeNull: 4,
-	layers.LinkTypeEthernet: 14, layers.LinkTypeLinuxSLL: 16, 276 & 0xff: 20,
-}
+// linkHeaders gives what comes before the IP header, by link type: BSD loopback,
+// Ethernet, raw IP, and Linux's cooked forms. gopacket cuts 276 to a byte.
+var linkHeaders = map[uint16]int{0: 4, 1: 14, 101: 0, 228: 0, 229: 0, 113: 16, 276: 20, 276 & 0xff: 20}
 
 // sender follows one direction of a connection. It times one segment at a time.
 type sender struct {
@@ -60,26 +64,26 @@ type sender struct {
 }
 
 func (r *Recording) readCapture(in *bufio.Reader) error {
-	source, err := openCapture(in)
+	next, err := openCapture(in)
 	if err != nil {
 		return err
 	}
-	skip, known := linkHeaders[source.LinkType()]
-	if !known {
-		return fmt.Errorf("its link type, %v, is not supported: capture on an Ethernet, loopback or TUN device", source.LinkType())
-	}
 	senders := map[[2]netip.AddrPort]*sender{}
 	for {
-		data, info, err := source.ZeroCopyReadPacketData()
+		p, err := next()
 		if err != nil {
-			r.Truncated = !errors.Is(err, io.EOF) || info.CaptureLength > 0
+			r.Truncated = !errors.Is(err, io.EOF)
 			return nil
 		}
-		ip, seg, size, ok := findTCP(data[min(skip, len(data)):])
+		skip, known := linkHeaders[p.linkType]
+		if !known {
+			return fmt.Errorf("its link type, %d, is not supported: capture on an Ethernet, loopback or TUN device", p.linkType)
+		}
+		ip, seg, size, ok := findTCP(p.data[min(skip, len(p.data)):])
 		if !ok {
 			continue
 		}
-		now := float64(info.Timestamp.UnixMicro()) / 1e6
+		now := p.seconds
 		from, to := netip.AddrPortFrom(ip.Src, seg.SrcPort), netip.AddrPortFrom(ip.Dst, seg.DstPort)
 		if s := senders[[2]netip.AddrPort{to, from}]; s != nil && seg.Flags.Has(wire.ACK) {
 			r.add(s.onAck(now, seg.Ack))

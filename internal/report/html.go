@@ -7,8 +7,6 @@ import (
 	"html/template"
 	"io"
 	"regexp"
-	"runtime"
-	"runtime/debug"
 	"slices"
 	"strings"
 
@@ -16,6 +14,7 @@ import (
 
 	"github.com/vegas-tcp/vegas/internal/bench"
 	"github.com/vegas-tcp/vegas/internal/plot"
+	"github.com/vegas-tcp/vegas/internal/version"
 )
 
 //go:embed page.html
@@ -54,14 +53,10 @@ func writeHTML(w io.Writer, suite *bench.Suite, command []string) error {
 		s.Summary, s.Runs = summary.String(), runs.String()
 		sections = append(sections, s)
 	}
-	version := "unknown"
-	if info, ok := debug.ReadBuildInfo(); ok {
-		version = info.Main.Version
-	}
 	return page.Execute(w, struct {
 		Sections          []section
 		Command, Versions string
-	}{sections, shellLine(command), "Vegas " + version + ", " + runtime.Version() + ", " + runtime.GOOS + "/" + runtime.GOARCH})
+	}{sections, shellLine(command), "Vegas " + version.String()})
 }
 
 var plainWord = regexp.MustCompile(`^[\w./=:,%+-]+$`)
@@ -100,7 +95,7 @@ func (p *palette) tradeOff(r *bench.Result) plot.Panel {
 		}
 	}
 	for i, name := range *p {
-		panel.Curves = append(panel.Curves, plot.Curve{Name: name, Colour: i, Style: plot.Dots, Points: points[name]})
+		panel.Curves = append(panel.Curves, plot.Curve{Name: name, Colour: i, Style: plot.Marks, Points: points[name]})
 	}
 	return panel
 }
@@ -115,15 +110,16 @@ func (p *palette) timelines(r *bench.Result) []plot.Panel {
 		if s == nil {
 			return nil
 		}
-		curve := func(controller string, value func(from, to int) float64) plot.Curve {
+		curve := func(controller string, points int, value func(from, to int) float64) plot.Curve {
 			line := plot.Curve{Name: controller, Colour: p.of(controller)}
-			for step, to := max(len(s.Seconds)/150, 2), 0; to+step < len(s.Seconds); to += step {
+			for step, to := max(len(s.Seconds)/points, 2), 0; to+step < len(s.Seconds); to += step {
 				line.Points = append(line.Points, plotter.XY{X: s.Seconds[to+step], Y: value(to, to+step)})
 			}
 			return line
 		}
 		for i, f := range run.Flows {
-			goodput.Curves = append(goodput.Curves, curve(f.CC, func(from, to int) float64 {
+			// Over a short span, the repair of a loss would look like a burst above the link's rate.
+			goodput.Curves = append(goodput.Curves, curve(f.CC, 30, func(from, to int) float64 {
 				return 8e-6 * float64(s.Flows[i][to].Bytes-s.Flows[i][from].Bytes) / (s.Seconds[to] - s.Seconds[from])
 			}))
 		}
@@ -131,7 +127,7 @@ func (p *palette) timelines(r *bench.Result) []plot.Panel {
 		if slices.ContainsFunc(run.Flows, func(f bench.Flow) bool { return f.CC != controller }) {
 			controller = "all flows"
 		}
-		delay.Curves = append(delay.Curves, curve(controller, func(from, to int) float64 {
+		delay.Curves = append(delay.Curves, curve(controller, 150, func(from, to int) float64 {
 			return 1000 * (samples[to].Waited - samples[from].Waited) / float64(max(samples[to].Sent-samples[from].Sent, 1))
 		}))
 	}

@@ -1,0 +1,128 @@
+package cmd_test
+
+import (
+	"bytes"
+	"encoding/csv"
+	"encoding/json"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/vegas-tcp/vegas/internal/testenv"
+)
+
+type benchResult struct {
+	Flows []struct {
+		CC    string `json:"cc"`
+		Bytes int    `json:"bytes"`
+	} `json:"flows"`
+	Link struct {
+		Drops int `json:"drops"`
+	} `json:"link"`
+}
+
+func (s site) read(name string) string {
+	content, err := os.ReadFile(s.path(name))
+	check(s.T, err)
+	return string(content)
+}
+
+func TestLiveModeDeliversAndRecords(t *testing.T) {
+	s := newSite(t)
+	var r benchResult
+	out := s.ok("bench --mode live --flow cc=vegas,bytes=200000 --trace t --pcap p --json --netem", "rate 50mbit delay 5ms drop 20")
+	if check(t, json.Unmarshal([]byte(out), &r)); r.Flows[0].Bytes != 200000 || r.Link.Drops != 1 {
+		t.Errorf("got %+v", r)
+	}
+	for name, want := range map[string]string{"t": "Expected and actual", "p": "Round-trip time"} {
+		if s.ok("plot " + name); !strings.Contains(s.read(name+".svg"), want) {
+			t.Errorf("the picture of %s lacks %q", name, want)
+		}
+	}
+}
+
+func TestALiveRunBeyondTheHostIsFlagged(t *testing.T) {
+	s := newSite(t)
+	out := s.ok("bench --mode live --time 200ms --flow traffic=udp,rate=20gbit,size=100 --netem", "rate 100gbit delay 1ms")
+	if !strings.Contains(out, "the host did not keep up") {
+		t.Errorf("got %s", out)
+	}
+}
+
+func TestModesSayWhatTheyCannotDo(t *testing.T) {
+	s := newSite(t)
+	s.finish(s.start("bench --mode tc --flow cc=vegas --netem", "rate 1mbit aqm codel"), 2, `"aqm": use --mode live`)
+	s.finish(s.start("bench --flow cc=kernel:cubic --netem", "rate 1mbit"), 2, "--mode live or --mode tc")
+}
+
+func TestReportKeepsTextAsText(t *testing.T) {
+	s := newSite(t)
+	s.write("x.toml", []byte(`title = "<script>alert(1)</script>"
+time = "1s"
+[[sweep]]
+label = ["=1+1", "b"]
+[[link]]
+netem = "rate 1mbit"
+[[flow]]
+cc = "cubic"`))
+	s.ok("bench x.toml --runs 2 --seed 7 --out out")
+	page := s.read("out/report.html")
+	if strings.Contains(page, "<script") || strings.Contains(page, "http") || !strings.Contains(page, "vegasctl bench x.toml --runs 2 --seed 7") || strings.Count(page, "<img") != 2 {
+		t.Errorf("got %.2000s", page)
+	}
+	rows, err := csv.NewReader(strings.NewReader(s.read("out/runs.csv"))).ReadAll()
+	if check(t, err); len(rows) != 5 || rows[1][2] != "'=1+1" || rows[2][3] != "8" || !json.Valid([]byte(s.read("out/results.json"))) {
+		t.Errorf("got %q", rows)
+	}
+}
+
+func TestShardsUnderGNUParallelMergeToTheWhole(t *testing.T) {
+	s := newSite(t)
+	testenv.Tools(t, "parallel")
+	const sweep = "bench srijith-geo --time 10s --runs 2"
+	cmd := exec.Command("parallel", "--will-cite", filepath.Join(bin, "vegasctl")+" "+sweep+" --shard {}/3 > part{}", ":::", "1", "2", "3")
+	cmd.Dir, cmd.Env = s.dir, append(os.Environ(), "PARALLEL_HOME="+s.dir)
+	if out, err := cmd.CombinedOutput(); err != nil {
+		t.Fatalf("%v: %s", err, out)
+	}
+	if s.ok("merge part3 part1 part2 --json") != s.ok(sweep+" --json") {
+		t.Error("the merged shards differ from the whole")
+	}
+}
+
+func TestAKilledCampaignResumes(t *testing.T) {
+	s := newSite(t)
+	line := "campaign --results log --repeats 3 --size 10K,20K --json" + s.fileDaemon().to
+	p := s.start(line, "--pause", "200ms")
+	var before []byte
+	for start := time.Now(); bytes.Count(before, []byte("\n")) < 4 && time.Since(start) < patience; time.Sleep(5 * time.Millisecond) {
+		before, _ = os.ReadFile(s.path("log"))
+	}
+	check(t, p.Process.Kill())
+	_ = p.Wait()
+	var summary struct{ Rows []struct{ Transfers int } }
+	check(t, json.Unmarshal([]byte(s.ok(line, "--pause", "0")), &summary))
+	if after := s.read("log"); !strings.HasPrefix(after, string(before)) || strings.Count(after, "\n") != 13 || len(summary.Rows) != 4 || summary.Rows[3].Transfers != 3 {
+		t.Errorf("got %+v from %s", summary, after)
+	}
+}
+
+func TestPerfStreamsBothDirections(t *testing.T) {
+	s := newSite(t)
+	out := s.ok("perf -t 0.3 -O 0.2 -i 0.1 --bidir --latency --json-stream"+s.fileDaemon().to, "--netem", "rate 20mbit", "--netem-back", "rate 20mbit")
+	lines := strings.Split(strings.TrimSpace(out), "\n")
+	for i, want := range map[int][]string{
+		0:              {`"event":"start"`, `"bidir":1`},
+		1:              {`"event":"interval"`, `"sum_bidir_reverse"`, `"snd_cwnd"`},
+		len(lines) - 1: {`"event":"end"`, `"sum_received_bidir_reverse"`, `"latency"`},
+	} {
+		for _, key := range want {
+			if !json.Valid([]byte(lines[i])) || !strings.Contains(lines[i], key) {
+				t.Errorf("no %s in %s", key, lines[i])
+			}
+		}
+	}
+}

@@ -1,0 +1,64 @@
+package bench_test
+
+import (
+	"io"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/vegas-tcp/vegas/internal/bench"
+)
+
+func shardSample(t testing.TB, index string) string {
+	text, err := os.ReadFile("testdata/shard-v1-" + index + ".json")
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(text)
+}
+
+func merge(texts ...string) (*bench.Suite, error) {
+	var parts []*bench.Part
+	for _, text := range texts {
+		part, err := bench.ParsePart(text)
+		if err != nil {
+			return nil, err
+		}
+		parts = append(parts, part)
+	}
+	return bench.Merge(parts)
+}
+
+func TestVersion1ShardsMerge(t *testing.T) {
+	one, two := shardSample(t, "1"), shardSample(t, "2")
+	suite, err := merge(two, one)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if runs := suite.Scenarios[0].Runs; len(runs) != 3 || runs[1].Seed != 2 || runs[2].Flows[0].Goodput <= 0 {
+		t.Errorf("got %+v", runs)
+	}
+	for want, texts := range map[string][]string{
+		"2/2 is missing":  {one},
+		"twice":           {one, one},
+		"another command": {one, strings.Replace(two, `"digest":"sim`, `"digest":"live`, 1)},
+		"not the whole":   {one, two[:500]},
+	} {
+		if _, err := merge(texts...); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+}
+
+func FuzzShard(f *testing.F) {
+	f.Add(shardSample(f, "1"), shardSample(f, "2"))
+	f.Fuzz(func(t *testing.T, one, two string) {
+		if suite, err := merge(one, two); err == nil {
+			for _, r := range suite.Scenarios {
+				if r.WriteText(io.Discard, true); len(r.All()[0].Runs) == 0 {
+					t.Error("a case has no runs")
+				}
+			}
+		}
+	})
+}
