@@ -46,7 +46,7 @@ func TestLiveModeDeliversAndRecords(t *testing.T) {
 
 func TestALiveRunBeyondTheHostIsFlagged(t *testing.T) {
 	s := newSite(t)
-	out := s.ok("bench --mode live --time 200ms --flow traffic=udp,rate=20gbit,size=100 --netem", "rate 100gbit delay 1ms")
+	out := s.ok("bench --mode live --time 200ms --flow traffic=udp,rate=2gbit,size=100 --netem", "rate 100gbit delay 1ms")
 	if !strings.Contains(out, "the host did not keep up") {
 		t.Errorf("got %s", out)
 	}
@@ -64,10 +64,11 @@ func TestReportKeepsTextAsText(t *testing.T) {
 time = "1s"
 [[sweep]]
 label = ["=1+1", "b"]
+cc = ["cubic", "vegas"]
 [[link]]
 netem = "rate 1mbit"
 [[flow]]
-cc = "cubic"`))
+cc = "{cc}"`))
 	s.ok("bench x.toml --runs 2 --seed 7 --out out")
 	page := s.read("out/report.html")
 	if strings.Contains(page, "<script") || strings.Contains(page, "http") || !strings.Contains(page, "vegasctl bench x.toml --runs 2 --seed 7") || strings.Count(page, "<img") != 2 {

@@ -43,6 +43,10 @@ func buildAndRun(m *testing.M) (err error) {
 	if out, err := exec.Command("go", "build", "-buildvcs=false", "-o", bin, "./vegasd", "./vegasctl").CombinedOutput(); err != nil {
 		return fmt.Errorf("%w: %s", err, out)
 	}
+	// Daemons must not meet a real one at the default control socket.
+	if err := os.Setenv("XDG_RUNTIME_DIR", bin); err != nil {
+		return err
+	}
 	m.Run()
 	return nil
 }

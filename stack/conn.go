@@ -174,13 +174,7 @@ func (c *Conn) LocalAddr() net.Addr { return net.TCPAddrFromAddrPort(c.endpoint.
 
 // RemoteAddr is a *net.TCPAddr. For a connection accepted over an encapsulated
 // link it is the outer address, since the inner one means nothing.
-func (c *Conn) RemoteAddr() net.Addr {
-	f := c.endpoint.Flow()
-	if f.Route.Remote.IsValid() {
-		return net.TCPAddrFromAddrPort(f.Route.Remote)
-	}
-	return net.TCPAddrFromAddrPort(f.Remote)
-}
+func (c *Conn) RemoteAddr() net.Addr { return net.TCPAddrFromAddrPort(remote(c.endpoint)) }
 
 // SetDeadline sets both deadlines.
 func (c *Conn) SetDeadline(t time.Time) error {

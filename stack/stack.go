@@ -62,6 +62,9 @@ type Counters struct {
 	Malformed, BadChecksums, Fragments, NotOurs int64
 	// ListenDrops counts handshake segments dropped at a limit.
 	ListenDrops, CookiesSent, CookiesAccepted int64
+
+	// These add up all connections so far, as Stats counts them.
+	BytesSent, BytesRetransmitted, BytesReceived, Timeouts int64
 }
 
 // Stack is a TCP/IP host on one link. It is safe for concurrent use.

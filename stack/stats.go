@@ -1,6 +1,10 @@
 package stack
 
-import "time"
+import (
+	"time"
+
+	"github.com/vegas-tcp/vegas/internal/host"
+)
 
 // Stats is a snapshot of a connection. Sizes are bytes of payload.
 type Stats struct {
@@ -29,8 +33,12 @@ type Stats struct {
 // Stats returns a snapshot. It also works after Close.
 func (c *Conn) Stats() Stats {
 	c.stack.mu.Lock()
-	s := c.endpoint.Stats()
-	c.stack.mu.Unlock()
+	defer c.stack.mu.Unlock()
+	return statsOf(c.endpoint)
+}
+
+func statsOf(e *host.Endpoint) Stats {
+	s := e.Stats()
 	return Stats{
 		State: s.State.String(), Controller: s.Controller, Recovery: s.Recovery,
 		MSS: s.MSS, Window: s.Window, PeerWindow: s.PeerWindow, InFlight: s.InFlight,

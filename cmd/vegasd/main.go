@@ -29,14 +29,22 @@ func main() {
 
   # Echo, discard and an endless source for the kernel's TCP; needs CAP_NET_ADMIN
   vegasd --tun vegas0 --addr 10.77.0.2 --host-addr 10.77.0.1/24 --test-services
-  nc 10.77.0.2 7`,
+  nc 10.77.0.2 7
+
+  # The same flags from a file
+  vegasd --config /etc/vegas/vegasd.toml --check`,
 		Args: func(_ *cobra.Command, args []string) error {
 			if len(args) > 0 {
 				return fmt.Errorf("unexpected argument %q: vegasd takes only flags", args[0])
 			}
-			return o.check()
+			return o.load()
 		},
-		RunE: cli.Action(o.run),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if o.checkOnly {
+				return cli.Failure(o.rehearse())
+			}
+			return cli.Action(o.run)(cmd, args)
+		},
 	}
 	o.define(cmd.Flags())
 	os.Exit(cli.Main(cmd))

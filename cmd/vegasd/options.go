@@ -17,6 +17,9 @@ import (
 
 type options struct {
 	node.Options
+	operation
+	flags *pflag.FlagSet
+
 	listen, peer, tun string
 	keyFile, dir      string
 	testServices      bool
@@ -33,7 +36,7 @@ type options struct {
 }
 
 func (o *options) define(f *pflag.FlagSet) {
-	f.SortFlags = false
+	o.flags, f.SortFlags, o.Adjustable = f, false, true
 	f.StringVar(&o.listen, "listen", "", "serve over UDP at `HOST:PORT`; port 0 picks a free one")
 	f.StringVar(&o.keyFile, "key-file", "", "the key in `FILE`, which both ends must hold")
 	f.StringVar(&o.dir, "dir", "", "the folder `DIR` that send writes to and get reads from")
@@ -48,6 +51,16 @@ func (o *options) define(f *pflag.FlagSet) {
 	f.StringSliceVar(&o.hostAddrFlags, "host-addr", nil, "the kernel's `IP/BITS` on the device; may repeat")
 	f.DurationVar(&o.drain, "drain", 5*time.Second, "the `TIME` that open connections get to finish after SIGTERM")
 	cli.StackFlags(f, &o.Options)
+	o.operation.define(f)
+}
+
+func (o *options) load() error {
+	if o.config.Path != "" {
+		if err := o.config.Apply(o.flags); err != nil {
+			return err
+		}
+	}
+	return o.config.Locate(o.check())
 }
 
 // check judges the flags alone. It opens nothing.
@@ -62,7 +75,7 @@ func (o *options) check() error {
 	if o.tun == "" && len(o.addrFlags)+len(o.hostAddrFlags) > 0 {
 		return errors.New("--addr and --host-addr apply only to --tun: leave them out")
 	}
-	return cmp.Or(checkRole(), o.parseLists(), o.Check())
+	return cmp.Or(checkRole(), o.parseLists(), o.Check(), o.operation.check())
 }
 
 func (o *options) checkServer() error {

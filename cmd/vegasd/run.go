@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -11,7 +10,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/vegas-tcp/vegas/cc"
 	"github.com/vegas-tcp/vegas/internal/daemon"
 	"github.com/vegas-tcp/vegas/internal/node"
 	"github.com/vegas-tcp/vegas/internal/route"
@@ -49,13 +47,16 @@ func (in *instance) close() {
 }
 
 func (o *options) run(ctx context.Context) error {
-	o.Logger = slog.New(slog.NewTextHandler(os.Stderr, nil))
+	o.Logger = o.logger()
 	in := new(instance)
 	defer in.close()
 	if err := o.start(in); err != nil {
 		return err
 	}
-	o.Logger.LogAttrs(ctx, slog.LevelInfo, "ready", append(in.summary, slog.String("cc", cmp.Or(o.Controller, cc.Default)))...)
+	if err := o.expose(in); err != nil {
+		return err
+	}
+	o.Logger.LogAttrs(ctx, slog.LevelInfo, "ready", append(in.summary, slog.String("cc", in.nodes[0].Controller()))...)
 	go releaseMemory(ctx, &in.counters)
 	first, last := in.nodes[0], in.nodes[len(in.nodes)-1]
 	select {
@@ -81,14 +82,30 @@ func (o *options) run(ctx context.Context) error {
 	return nil
 }
 
+// readKey and openDir return nil without their flags.
+func (o *options) readKey() (*session.Key, error) {
+	if o.keyFile == "" {
+		return nil, nil
+	}
+	key, err := session.ReadKey(o.keyFile)
+	return &key, err
+}
+
+func (o *options) openDir() (*os.Root, error) {
+	if o.dir == "" {
+		return nil, nil
+	}
+	root, err := os.OpenRoot(o.dir)
+	if err != nil {
+		return nil, fmt.Errorf("--dir: %w: name a folder that exists and that vegasd may read", err)
+	}
+	return root, nil
+}
+
 func (o *options) start(in *instance) error {
-	var key *session.Key
-	if o.keyFile != "" {
-		k, err := session.ReadKey(o.keyFile)
-		if err != nil {
-			return err
-		}
-		key = &k
+	key, err := o.readKey()
+	if err != nil {
+		return err
 	}
 	if o.peer != "" {
 		return o.startNear(in, *key)
@@ -97,15 +114,14 @@ func (o *options) start(in *instance) error {
 }
 
 func (o *options) startServer(in *instance, key *session.Key) error {
-	config := daemon.Config{Key: key, Allow: o.allow, Tunnel: &in.counters, TestServices: o.testServices, Logger: o.Logger}
-	if o.dir != "" {
-		root, err := os.OpenRoot(o.dir)
-		if err != nil {
-			return fmt.Errorf("--dir: %w: name a folder that exists and that vegasd may read", err)
-		}
-		in.onClose(func() { _ = root.Close() })
-		config.Dir = root
+	root, err := o.openDir()
+	if err != nil {
+		return err
 	}
+	if root != nil {
+		in.onClose(func() { _ = root.Close() })
+	}
+	config := daemon.Config{Key: key, Dir: root, Allow: o.allow, Tunnel: &in.counters, TestServices: o.testServices, Logger: o.Logger}
 	n, where, err := o.open()
 	if err != nil {
 		return err
@@ -153,7 +169,7 @@ func (o *options) startNear(in *instance, key session.Key) error {
 			return err
 		}
 	}
-	dialer := session.Dialer{Stack: path.Stack, Key: key, Address: o.peer, Controller: cmp.Or(o.Controller, cc.Default)}
+	dialer := session.Dialer{Stack: path.Stack, Key: key, Address: o.peer, Mirror: true}
 	near := tunnel.NewNear(dialer, &in.counters, o.Logger)
 	in.onClose(near.Stop)
 	in.drain = near.Drain

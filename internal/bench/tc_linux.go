@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/netip"
 	"os/exec"
+	"syscall"
 	"time"
 
 	"github.com/vishvananda/netlink"
@@ -68,7 +69,7 @@ func newTCFabric(r *rig, setup *scenario.Setup) (fabric, error) {
 			return nil, err
 		}
 	}
-	if err := t.router.Do(func() (err error) { t.handle, err = netlink.NewHandle(); return err }); err != nil {
+	if err := t.router.Do(func() (err error) { t.handle, err = netlink.NewHandle(syscall.NETLINK_ROUTE); return err }); err != nil {
 		return nil, err
 	}
 	r.opened, t.lastPoll = append(r.opened, t), r.Now()

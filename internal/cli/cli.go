@@ -21,6 +21,7 @@ import (
 	"github.com/vegas-tcp/vegas/internal/capture"
 	"github.com/vegas-tcp/vegas/internal/node"
 	"github.com/vegas-tcp/vegas/internal/printable"
+	"github.com/vegas-tcp/vegas/internal/version"
 )
 
 const (
@@ -45,11 +46,16 @@ func Action(run func(ctx context.Context) error) func(*cobra.Command, []string) 
 		if err == nil {
 			err = run(cmd.Context())
 		}
-		if err = cmp.Or(err, captured.Close()); err != nil {
-			return failure{err}
-		}
-		return nil
+		return Failure(cmp.Or(err, captured.Close()))
 	}
+}
+
+// Failure marks an error as not being wrong usage.
+func Failure(err error) error {
+	if err != nil {
+		return failure{err}
+	}
+	return nil
 }
 
 // Main runs a program and returns its exit code.
@@ -66,7 +72,12 @@ func Main(root *cobra.Command) int {
 		cancel(ErrInterrupted)
 	}()
 
-	root.SilenceErrors, root.SilenceUsage = true, true
+	root.SilenceErrors, root.SilenceUsage, root.Version = true, true, version.String()
+	for _, cmd := range append(root.Commands(), root) {
+		// This fails for the commands that have no such flag.
+		_ = cmd.RegisterFlagCompletionFunc("cc", cobra.FixedCompletions(cc.Names(), cobra.ShellCompDirectiveNoFileComp))
+	}
+	root.AddCommand(manCommand())
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil {
 		return 0

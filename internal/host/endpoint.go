@@ -22,7 +22,10 @@ const (
 type Endpoint struct {
 	// Notify, if set, hears of events. It may call the host and its endpoints.
 	Notify func(tcp.Events)
+	// Label is the application's own.
+	Label string
 
+	id   uint64
 	host *Host
 	flow Flow
 	conn tcp.Conn
@@ -43,7 +46,8 @@ type sink Endpoint
 func (s *sink) Send(out *tcp.Outgoing) { s.host.out.addTCP(&s.flow, out) }
 
 func (h *Host) newEndpoint(f Flow, l *Listener) *Endpoint {
-	e := &Endpoint{host: h, flow: f, listener: l, timerAt: clock.Never}
+	h.lastID++
+	e := &Endpoint{id: h.lastID, host: h, flow: f, listener: l, timerAt: clock.Never}
 	e.timer = h.deadlines.NewTimer(e.tick)
 	h.endpoints[f] = e
 	h.touch(e)
@@ -141,6 +145,9 @@ func (e *Endpoint) changed() {
 	e.host.touch(e)
 	e.host.settle()
 }
+
+// ID numbers the host's connections from 1.
+func (e *Endpoint) ID() uint64 { return e.id }
 
 // Flow returns the connection's addresses.
 func (e *Endpoint) Flow() Flow { return e.flow }

@@ -1,7 +1,6 @@
 package host
 
 import (
-	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"net/netip"
@@ -16,11 +15,6 @@ import (
 type Flow struct {
 	Local, Remote netip.AddrPort
 	Route         link.Route
-}
-
-func (f Flow) compare(g Flow) int {
-	return cmp.Or(f.Local.Compare(g.Local), f.Remote.Compare(g.Remote),
-		f.Route.Remote.Compare(g.Route.Remote), f.Route.Local.Compare(g.Route.Local))
 }
 
 // purpose keeps the uses of one secret apart.

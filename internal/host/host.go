@@ -6,6 +6,7 @@
 package host
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -70,6 +71,8 @@ type Stats struct {
 
 	Malformed, BadChecksums, Fragments, NotOurs int64
 	ListenDrops, CookiesSent, CookiesAccepted   int64
+
+	BytesSent, BytesRetransmitted, BytesReceived, Timeouts int64
 }
 
 // Host is a TCP/IP host on one link.
@@ -85,6 +88,7 @@ type Host struct {
 	listeners map[uint16]*Listener
 	timeWait  ring.Ring[*Endpoint]
 	nextPort  uint32
+	lastID    uint64
 	// cookieUntil is when the last cookie sent expires.
 	cookieUntil clock.Instant
 	// cookieJar is the one connection that writes every cookie's SYN-ACK.
@@ -131,6 +135,8 @@ func New(c Config) *Host {
 func (h *Host) Stats() Stats {
 	s := h.stats
 	s.BufferBytes = h.env.Memory.Used()
+	t := h.env.Totals
+	s.BytesSent, s.BytesRetransmitted, s.BytesReceived, s.Timeouts = t.Sent, t.Retransmitted, t.Received, t.Timeouts
 	return s
 }
 
@@ -179,13 +185,33 @@ func (h *Host) stop(err error, end func(*Endpoint)) {
 	h.timer.Close()
 }
 
-// Endpoints lists the connections, in a repeatable order.
+// Controller is the one that new connections start with.
+func (h *Host) Controller() *cc.Spec { return h.config.Controller }
+
+// SetController changes that of the connection with this ID, and reports whether
+// there is one. Zero stands for all, present and future.
+func (h *Host) SetController(id uint64, spec *cc.Spec) (found bool) {
+	if found = id == 0; found {
+		h.config.Controller = spec
+	}
+	h.Do(func() {
+		for _, e := range h.Endpoints() {
+			if id == 0 || e.id == id {
+				e.SetController(spec)
+				found = true
+			}
+		}
+	})
+	return found
+}
+
+// Endpoints lists the connections, oldest first.
 func (h *Host) Endpoints() []*Endpoint {
 	all := make([]*Endpoint, 0, len(h.endpoints))
 	for _, e := range h.endpoints {
 		all = append(all, e)
 	}
-	slices.SortFunc(all, func(a, b *Endpoint) int { return a.flow.compare(b.flow) })
+	slices.SortFunc(all, func(a, b *Endpoint) int { return cmp.Compare(a.id, b.id) })
 	return all
 }
 

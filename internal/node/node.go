@@ -28,6 +28,8 @@ type Options struct {
 	Controller, Profile string
 	Netem, NetemBack    string
 	NoOffload           bool
+	// Adjustable puts in an emulator even without a SPEC, so that one can be set later.
+	Adjustable bool
 	// Capture is where --trace and --pcap go. Whoever opens it closes it, after the nodes.
 	Capture *capture.Files
 	Logger  *slog.Logger
@@ -61,6 +63,8 @@ type Node struct {
 	Emulator *netem.Link
 	// Address is the UDP socket's own address, or the TUN device's name.
 	Address string
+	// Drops counts the datagrams that the host dropped at the UDP socket.
+	Drops func() int64
 }
 
 // Dial starts a node whose only peer is at a UDP address.
@@ -74,7 +78,7 @@ func overUDP(open func(string, udp.Options) (*udp.Link, error), address string, 
 	if err != nil {
 		return nil, err
 	}
-	return start(l, l.LocalAddr().String(), nil, o)
+	return (&Node{Address: l.LocalAddr().String(), Drops: l.Drops}).start(l, nil, o)
 }
 
 // OpenTUN starts a node with addrs behind a new device, whose kernel side has hostAddrs.
@@ -83,13 +87,12 @@ func OpenTUN(name string, addrs []netip.Addr, hostAddrs []netip.Prefix, o Option
 	if err != nil {
 		return nil, err
 	}
-	return start(device, device.Name(), addrs, o)
+	return (&Node{Address: device.Name(), Drops: func() int64 { return 0 }}).start(device, addrs, o)
 }
 
-func start(l link.Link, address string, addrs []netip.Addr, o Options) (*Node, error) {
-	n := &Node{Address: address}
+func (n *Node) start(l link.Link, addrs []netip.Addr, o Options) (*Node, error) {
 	var err error
-	if o.Netem != "" || o.NetemBack != "" {
+	if o.Adjustable || o.Netem != "" || o.NetemBack != "" {
 		if n.Emulator, err = netem.Wrap(l, netem.Config{Out: o.Netem, Back: o.NetemBack, Seed: rand.Uint64(), Trace: o.Capture.Trace()}); err != nil {
 			_ = l.Close()
 			return nil, err

@@ -25,8 +25,10 @@ type Dialer struct {
 	Key   Key
 	// Address names the daemon in messages.
 	Address string
-	// Controller is what the daemon should send with.
+	// Controller is what the daemon should send with. Mirror asks instead for
+	// whatever is the stack's own at the time.
 	Controller string
+	Mirror     bool
 }
 
 // Dial opens a session with a service. Cancelling ctx affects only the opening.
@@ -44,6 +46,9 @@ func (d Dialer) Dial(ctx context.Context, service string, params []byte) (*Conn,
 		return nil, fmt.Errorf("no answer from %s in %v: check that vegasd runs there and that firewalls pass UDP", d.Address, dialTimeout)
 	default:
 		return nil, fmt.Errorf("connecting to %s: %w", d.Address, err)
+	}
+	if d.Mirror {
+		d.Controller = d.Stack.Controller()
 	}
 	c, err := Open(ctx, t, d.Key, Request{Service: service, Controller: d.Controller, Params: params})
 	if err != nil && ctx.Err() == nil {
@@ -86,6 +91,7 @@ func open(t Transport, key Key, req Request) (*Conn, error) {
 	if r.Version != version {
 		return nil, errProtocolVersion
 	}
+	c.SetLabel(req.Service)
 	return c, c.SetDeadline(time.Time{})
 }
 

@@ -124,6 +124,7 @@ func (s *Server) run(ctx context.Context, c *Conn, log *slog.Logger) error {
 	if err := errors.Join(frame.Write(c, &reply{version}), c.SetDeadline(time.Time{})); err != nil {
 		return err
 	}
+	c.SetLabel(req.Service)
 	return handle(ctx, c, log.With("service", req.Service))
 }
 

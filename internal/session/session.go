@@ -49,6 +49,7 @@ type Transport interface {
 	net.Conn
 	Abort() error
 	SetCork(cork bool) error
+	SetLabel(label string)
 	SetController(spec string) error
 	SetUserTimeout(d time.Duration) error
 	Stats() stack.Stats
@@ -90,6 +91,9 @@ func abort(t Transport) { _ = t.Abort() }
 func (c *Conn) SetUserTimeout(d time.Duration) {
 	_ = c.transport.SetUserTimeout(d) // if it is closed, the next read or write says so
 }
+
+// SetLabel says what the session is for, in the list of connections.
+func (c *Conn) SetLabel(label string) { c.transport.SetLabel(label) }
 
 // Stats describes the connection under the session.
 func (c *Conn) Stats() stack.Stats { return c.transport.Stats() }

@@ -36,6 +36,7 @@ func (f *fake) Write(p []byte) (int, error) {
 	return f.Conn.Write(p)
 }
 
+func (*fake) SetLabel(string)           {}
 func (f *fake) SetCork(cork bool) error { f.corked = cork; return nil }
 func (f *fake) Abort() error            { f.aborted.Store(true); return f.Close() }
 func (f *fake) Stats() stack.Stats      { return stack.Stats{Controller: f.controller} }

@@ -30,6 +30,8 @@ type Env struct {
 	ClockStep, Tick time.Duration
 	// Phase is when, within a tick, the event timer fires.
 	Phase time.Duration
+	// Totals are of payload bytes, and of timeouts.
+	Totals struct{ Sent, Retransmitted, Received, Timeouts int64 }
 
 	// Scratch space. On the stack these would escape through interface calls.
 	out Outgoing

@@ -237,10 +237,12 @@ func (c *Conn) transmit(now clock.Instant, s span, size int) {
 		out.Flags |= wire.PSH
 	}
 	c.counts.BytesSent += int64(out.Len)
+	c.env.Totals.Sent += int64(out.Len)
 	c.counts.SegmentsSent += int64(max((out.Len+size-1)/size, 1))
 	if s.start < c.sndMax {
 		again := int(min(s.end, c.sndMax) - s.start)
 		c.counts.BytesRetransmitted += int64(again)
+		c.env.Totals.Retransmitted += int64(again)
 		c.counts.SegmentsRetransmitted += int64(max((again+size-1)/size, 1))
 	} else if c.useECN && out.Len > 0 { // RFC 3168 sections 6.1.2 and 6.1.5
 		out.ECN = wire.ECT0

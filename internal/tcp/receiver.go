@@ -113,7 +113,7 @@ func (c *Conn) receive(now clock.Instant, seg *Incoming, start offset) {
 
 func (c *Conn) receiveInOrder(now clock.Instant, seg *Incoming, data []byte, fin bool) {
 	r := &c.rcv
-	n := r.buf.write(&c.env.Memory, r.next, data, r.unread() == 0)
+	n, before := r.buf.write(&c.env.Memory, r.next, data, r.unread() == 0), r.next
 	r.next += offset(n)
 	if r.starved = n < len(data); r.starved {
 		r.ackDue = true
@@ -130,6 +130,7 @@ func (c *Conn) receiveInOrder(now clock.Instant, seg *Incoming, data []byte, fin
 	}
 	if n > 0 {
 		c.events |= Readable
+		c.env.Totals.Received += int64(r.dataEnd() - before)
 		c.measureReceiverRTT(seg)
 		c.scheduleAck(now, n)
 	}

@@ -266,6 +266,7 @@ func (c *Conn) loseAll() {
 // onRetransmitTimeout is RFC 6298 section 5.
 func (c *Conn) onRetransmitTimeout(now clock.Instant) {
 	c.counts.Timeouts++
+	c.env.Totals.Timeouts++
 	c.rtt.backoff = min(c.rtt.backoff+1, 16)
 	if c.state < Established {
 		c.handshake.due = true

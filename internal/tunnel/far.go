@@ -41,6 +41,7 @@ func (f *Far) Serve(ctx context.Context, c *session.Conn, log *slog.Logger) erro
 		frame.Fail(c, err)
 		return err
 	}
+	c.SetLabel(Service + " " + target.String())
 	f.Counters.Active.Add(1)
 	defer f.Counters.Active.Add(-1)
 	conn, refused := f.dial(ctx, target)

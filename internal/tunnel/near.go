@@ -139,6 +139,7 @@ func (n *Near) connect(ctx context.Context, t Target) (*session.Conn, *refusal, 
 // ask has the far end dial t, and ends c unless that worked.
 func ask(ctx context.Context, c *session.Conn, t Target) (*refusal, error) {
 	stop := context.AfterFunc(ctx, c.Abort)
+	c.SetLabel(Service + " " + t.String())
 	var o outcome
 	err := frame.Write(c, &t)
 	if err == nil {
