@@ -104,7 +104,7 @@ func (f *File) set(flags *pflag.FlagSet, key string, value *unstable.Node, line 
 			text = filepath.Join(filepath.Dir(f.Path), text)
 		}
 		if flags.Set(key, text) != nil {
-			return fmt.Errorf("%s is %.40q: it takes a %s (%s)", key, text, flag.Value.Type(), strings.ReplaceAll(flag.Usage, "`", ""))
+			return fmt.Errorf("%s cannot be %.40q (%s)", key, text, strings.ReplaceAll(flag.Usage, "`", ""))
 		}
 	}
 	f.lines[key] = line

@@ -27,7 +27,7 @@ func TestValuesAndMistakes(t *testing.T) {
 		"\nlst = 1":                                 `x.toml:2: unknown key "lst"`,
 		"config = 'other'":                          "x.toml:1: unknown key",
 		"on = true\non = false":                     "x.toml:2: on is given twice",
-		"on = 'maybe'":                              `x.toml:1: on is "maybe"`,
+		"on = 'maybe'":                              `x.toml:1: on cannot be "maybe"`,
 		"dir = ['a']":                               "x.toml:1: dir takes a plain value",
 		"\n\n[daemon]":                              "x.toml:3: [daemon] is a table",
 		"on = true\n\ndir = in\n\n":                 "x.toml:3: this is not TOML",
