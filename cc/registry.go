@@ -33,6 +33,8 @@ type Param struct {
 	Default, Min, Max float64
 	// Switch makes the values "on" (1) and "off" (0), in place of Min and Max.
 	Switch bool
+	// Choices, likewise, are words for the values 0, 1 and so on.
+	Choices []string
 }
 
 // Params holds a value for each of an algorithm's parameters. It is shared: do not change it.
@@ -149,6 +151,10 @@ func (s *Spec) set(key, value string) error {
 	p := s.algorithm.Params[i]
 	v, err := strconv.ParseFloat(value, 64)
 	switch {
+	case p.Choices != nil:
+		if v = float64(slices.Index(p.Choices, value)); v < 0 {
+			return fmt.Errorf("%s is %q: use one of %s", key, value, strings.Join(p.Choices, ", "))
+		}
 	case p.Switch && value == "on":
 		v = 1
 	case p.Switch && value == "off":
@@ -165,6 +171,8 @@ func (s *Spec) set(key, value string) error {
 // Format writes a value of the parameter as Parse reads it.
 func (p Param) Format(v float64) string {
 	switch {
+	case p.Choices != nil:
+		return p.Choices[int(v)]
 	case !p.Switch:
 		return strconv.FormatFloat(v, 'f', -1, 64)
 	case v != 0:
@@ -175,6 +183,9 @@ func (p Param) Format(v float64) string {
 
 // String gives the name and the parameters that differ from their defaults.
 func (s *Spec) String() string { return s.text }
+
+// Params returns the value of each parameter.
+func (s *Spec) Params() Params { return s.params }
 
 // Algorithm returns the registry's entry.
 func (s *Spec) Algorithm() Algorithm { return *s.algorithm }

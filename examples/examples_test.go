@@ -28,8 +28,9 @@ func TestFromASeparateModule(t *testing.T) {
 		t.Fatal(err)
 	}
 	for example, want := range map[string]string{
-		"http":       "hello from far.example",
-		"controller": "my-aimd,keep=0.7 sent 1000000 bytes",
+		"audio -phase 1s": "kbit/s audio",
+		"http":            "hello from far.example",
+		"controller":      "my-aimd,keep=0.7 sent 1000000 bytes",
 	} {
 		words := strings.Fields("./" + example)
 		cmd := exec.CommandContext(t.Context(), "go", append([]string{"run", "-buildvcs=false"}, words...)...)

@@ -14,6 +14,7 @@ import (
 
 	"github.com/vegas-tcp/vegas/cc"
 	"github.com/vegas-tcp/vegas/internal/host"
+	"github.com/vegas-tcp/vegas/internal/inside"
 	"github.com/vegas-tcp/vegas/internal/tcp"
 	"github.com/vegas-tcp/vegas/internal/trace"
 	"github.com/vegas-tcp/vegas/stack/clock"
@@ -83,6 +84,15 @@ type Stack struct {
 	// draining counts closed connections that still have something to deliver.
 	draining int
 	drained  sync.Cond
+}
+
+func init() {
+	inside.Host = func(of inside.Stack, f func(*host.Host)) {
+		s := of.(*Stack)
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		f(s.host)
+	}
 }
 
 // CheckProfile reports what is wrong with a value for Config.Profile.

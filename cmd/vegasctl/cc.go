@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"strings"
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
@@ -42,6 +43,9 @@ func ccCommand() *cobra.Command {
 				}
 				fmt.Fprintf(w, "%s\t%s\n", name, a.Doc)
 				for _, p := range a.Params {
+					if p.Choices != nil {
+						p.Doc += ": " + strings.Join(p.Choices, ", ")
+					}
 					fmt.Fprintf(w, "  %s=%s\t  %s\n", p.Name, p.Format(p.Default), p.Doc)
 				}
 			}

@@ -12,6 +12,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/vegas-tcp/vegas/cc"
+	"github.com/vegas-tcp/vegas/cc/cm"
+	"github.com/vegas-tcp/vegas/cc/cm/managed"
 	"github.com/vegas-tcp/vegas/internal/cli"
 	"github.com/vegas-tcp/vegas/internal/perf"
 	"github.com/vegas-tcp/vegas/internal/printable"
@@ -24,7 +27,8 @@ type perfOptions struct {
 	remote
 	run                        perf.Options
 	time, size, omit, interval string
-	jsonStream                 bool
+	jsonStream, udp, shared    bool
+	control                    string
 	streams                    int
 }
 
@@ -52,6 +56,8 @@ With -R the daemon sends with the controller that --cc names, or else with its o
 	f.StringVarP(&o.omit, "omit", "O", "0", "first send for so many `SECONDS` that the totals leave out")
 	f.StringVarP(&o.interval, "interval", "i", "1", "report every so many `SECONDS`; 0 for only once")
 	f.BoolVar(&o.run.Latency, "latency", false, "measure the round trip of small messages, idle and under the load")
+	f.BoolVarP(&o.udp, "udp", "u", false, "send UDP under the Congestion Manager; --cc then names what runs its window")
+	f.StringVar(&o.control, "control", "", "with --udp, share the manager of this machine's vegasd at `SOCKET`; '' for the default")
 	f.BoolVar(&o.jsonStream, "json-stream", false, "print a line of JSON for the start, each interval and the end")
 	o.addFlags(cmd)
 	return cmd
@@ -95,7 +101,29 @@ func (o *perfOptions) parse(cmd *cobra.Command, args []string) (err error) {
 	case o.run.Sessions(o.streams) > 2*perf.MaxStreams:
 		return errors.New("that takes more sessions than a daemon allows: lower -P")
 	}
-	return o.check(args[0])
+	if err := o.check(args[0]); err != nil {
+		return err
+	}
+	o.shared = cmd.Flags().Changed("control")
+	return o.parseUDP()
+}
+
+func (o *perfOptions) parseUDP() error {
+	switch {
+	case o.shared && (!o.udp || o.run.Reverse || o.run.Bidir):
+		return errors.New("--control is for what this end sends with --udp: leave it out")
+	case o.udp && o.run.Bidir:
+		return errors.New("--udp goes one way: leave out --bidir")
+	case !o.udp:
+		return nil
+	}
+	o.run.UDP = &perf.UDP{Controller: o.Controller, Shared: o.shared}
+	if spec, _ := cc.Parse(o.Controller); spec.Algorithm().Name == cm.Name { // it has been checked
+		options := cm.OptionsOf(spec.Params())
+		o.run.UDP.Weight, o.run.UDP.Controller = options.Weight, options.Controller
+	}
+	o.Controller = "" // the sessions only start and end the run
+	return nil
 }
 
 // printEvent writes a line as iperf3's --json-stream does.
@@ -112,6 +140,12 @@ func (o *perfOptions) measure(ctx context.Context) error {
 		return err
 	}
 	defer c.Close()
+	if o.shared {
+		if o.run.At.Manager, err = managed.Dial(ctx, o.control); err != nil {
+			return err
+		}
+		defer o.run.At.Manager.Close()
+	}
 	o.run.OnStart = func(s *perf.Start) {
 		s.ConnectingTo.Host, s.ConnectingTo.Port, _ = cli.SplitAddress(o.address) // checked by parse
 		if o.jsonStream {
@@ -194,6 +228,9 @@ func printTotals(end *perf.End) error {
 		fmt.Printf("back, with cc %s:\n", printable.Line(end.ReverseController))
 		printSpan("sender", *end.SumSentReverse, nil)
 		printSpan("receiver", *end.SumReceivedReverse, nil)
+	}
+	if l := end.Sum; l != nil {
+		fmt.Printf("lost %d of %s (%.2f%%)\n", l.LostPackets, count(l.Packets, "datagram"), l.LostPercent)
 	}
 	if l := end.Latency; l != nil {
 		fmt.Printf("latency: idle %s; under load median %s, p95 %s, max %s\n", formatMicros(l.Idle), formatMicros(l.Median), formatMicros(l.P95), formatMicros(l.Max))

@@ -14,6 +14,7 @@ import (
 
 	"github.com/vegas-tcp/vegas/internal/config"
 	"github.com/vegas-tcp/vegas/internal/control"
+	"github.com/vegas-tcp/vegas/internal/control/socket"
 	"github.com/vegas-tcp/vegas/internal/metrics"
 	"github.com/vegas-tcp/vegas/internal/tunnel"
 )
@@ -93,12 +94,12 @@ func (o *options) expose(in *instance) error {
 	}
 	path := o.control
 	if !o.flags.Changed("control") {
-		path = control.DefaultPath()
+		path = socket.DefaultPath()
 	}
 	if path == "" {
 		return nil
 	}
-	switch l, err := control.Listen(path); {
+	switch l, err := socket.Listen(path); {
 	case err == nil:
 		in.serve("control", l, api.Routes(), o.Logger)
 	case o.control != "":

@@ -20,7 +20,7 @@ func newBulk(f *flow) workload {
 	if !f.Sized() {
 		b.unsent = math.MaxInt64
 	}
-	b.host = f.startHosts(func(e *host.Endpoint) {
+	b.host = f.listen(func(e *host.Endpoint) {
 		e.Notify = func(tcp.Events) {
 			if f.delivered += f.world.drain(e); f.Sized() && f.delivered == f.Bytes {
 				f.end()

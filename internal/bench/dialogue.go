@@ -50,7 +50,7 @@ type dialogue struct {
 func newDialogues(f *flow, script func(*rand.Rand, *flow) []exchange) workload {
 	d := &dialogues{flow: f, script: script, random: random(f.world.seed, forTraffic, f.index), open: map[uint16]*dialogue{}}
 	d.arrival = f.world.clock.NewTimer(d.arrive)
-	d.host = f.startHosts(func(e *host.Endpoint) {
+	d.host = f.listen(func(e *host.Endpoint) {
 		one := d.open[e.Flow().Remote.Port()]
 		if one == nil {
 			e.Abort()

@@ -156,7 +156,7 @@ func addFigures(flows, links *table, caseLabel, runLabel string, mean Figures, s
 			withSpread(f.RetransmittedBytes/1024, s.RetransmittedBytes/1024), withSpread(f.Timeouts, s.Timeouts),
 			only(f.RTT > 0, withSpread(f.RTT, s.RTT)), only(many, withSpread(f.Completed, s.Completed)),
 			only(many, Number(f.CompletionMedian)+"/"+Number(f.CompletionP95)),
-			only(f.LatencyMean > 0, withSpread(f.LatencyMean, s.LatencyMean)), only(kind == scenario.UDP, withSpread(100*f.Loss, 100*s.Loss)))
+			only(f.LatencyMean > 0, withSpread(f.LatencyMean, s.LatencyMean)), only(kind == scenario.UDP || f.Loss > 0, withSpread(100*f.Loss, 100*s.Loss)))
 	}
 	for i, l := range mean.Links {
 		if s := spread.Links[i]; i == 0 || l.Utilization > 0.2 || l.Drops > 0 || i < len(mean.Links)/2 && l.Utilization > 0 {

@@ -11,8 +11,6 @@ import (
 	"github.com/vegas-tcp/vegas/stack/link"
 )
 
-const udpLen = 8
-
 // constantRate sends UDP packets at a fixed rate, whatever becomes of them.
 // Each holds its send time.
 type constantRate struct {
@@ -35,18 +33,14 @@ func (u *constantRate) start() {
 	if u.Rate == 0 {
 		return
 	}
-	ip, size := wire.IP{Src: u.addr(0), Dst: u.addr(1), Proto: wire.ProtoUDP}, u.Size-wire.IPv4Len
-	header := ip.Append(nil, size)
-	for _, field := range []uint16{servicePort, servicePort, uint16(size), 0} {
-		header = binary.BigEndian.AppendUint16(header, field)
-	}
-	u.batch[0].Data = append(header, make([]byte, size-udpLen)...)
+	u.batch[0].Data = wire.AppendUDP(nil, &wire.IP{Src: u.addr(0), Dst: u.addr(1)}, servicePort, u.world.zeros[:u.Size-wire.IPv4Len-wire.UDPLen])
+	clear(u.batch[0].Data[wire.IPv4Len+6:]) // no checksum, since the time will change
 	u.send()
 }
 
 func (u *constantRate) send() {
 	now := u.world.clock.Now()
-	binary.BigEndian.PutUint64(u.batch[0].Data[wire.IPv4Len+udpLen:], uint64(now))
+	binary.BigEndian.PutUint64(u.batch[0].Data[wire.IPv4Len+wire.UDPLen:], uint64(now))
 	for ; u.due() <= now; u.sent++ {
 		u.links[0].Send(u.batch[:])
 	}
@@ -60,12 +54,12 @@ func (u *constantRate) due() clock.Instant {
 func (u *constantRate) Deliver(batch []link.Packet) {
 	for _, p := range batch {
 		var ip wire.IP
-		if ip.Parse(p.Data) != nil || ip.Proto != wire.ProtoUDP || len(ip.Payload) < udpLen+8 {
+		if ip.Parse(p.Data) != nil || ip.Proto != wire.ProtoUDP || len(ip.Payload) < wire.UDPLen+8 {
 			continue
 		}
 		u.received++
-		u.delivered += int64(len(ip.Payload) - udpLen)
-		if sentAt := clock.Instant(binary.BigEndian.Uint64(ip.Payload[udpLen:])); sentAt >= u.started { // unless corrupted
+		u.delivered += int64(len(ip.Payload) - wire.UDPLen)
+		if sentAt := clock.Instant(binary.BigEndian.Uint64(ip.Payload[wire.UDPLen:])); sentAt >= u.started { // unless corrupted
 			u.delays.Add(u.world.clock.Now().Sub(sentAt))
 		}
 	}

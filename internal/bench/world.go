@@ -15,7 +15,6 @@ import (
 	"github.com/vegas-tcp/vegas/internal/host"
 	"github.com/vegas-tcp/vegas/internal/scenario"
 	"github.com/vegas-tcp/vegas/internal/tcp"
-	"github.com/vegas-tcp/vegas/internal/trace"
 	"github.com/vegas-tcp/vegas/stack/clock"
 	"github.com/vegas-tcp/vegas/stack/link"
 )
@@ -71,6 +70,9 @@ type flow struct {
 	index int
 	// links are the sender's and the receiver's.
 	links [2]link.Link
+	// site is the flow whose links and hosts it uses: itself, unless it shares a Congestion Manager.
+	site  *flow
+	hosts [2]*host.Host
 	// workload is set by the fabric if the flow is the kernel's.
 	workload workload
 	// started and ended bound its lifetime. Each is Never until it happens.
@@ -106,15 +108,22 @@ func newWorld(t trial, c clock.Clock, fabric fabric) (*world, error) {
 	w := &world{trial: t, clock: c, fabric: fabric, zeros: make([]byte, 256<<10), scratch: make([]byte, 64<<10)}
 	for i := range setup.Flows {
 		f := &flow{Flow: &setup.Flows[i], world: w, index: i, started: clock.Never, ended: clock.Never}
-		var err error
-		if f.links, err = fabric.connect(f); err != nil {
-			return nil, err
-		}
-		if f.workload == nil {
+		w.flows = append(w.flows, f)
+		if f.site = w.flows[setup.SiteOf(i)]; f.site == f {
+			var err error
+			if f.links, err = fabric.connect(f); err != nil {
+				return nil, err
+			}
+			if f.Kernel != "" {
+				continue
+			}
 			f.links[0] = t.capture.Tap(f.links[0], c)
+		}
+		if f.Datagrams {
+			f.workload = newManagedUDP(f)
+		} else {
 			f.workload = workloads[f.Traffic](f)
 		}
-		w.flows = append(w.flows, f)
 	}
 	return w, nil
 }
@@ -202,42 +211,7 @@ func (f *flow) broke(err error) {
 
 // addr is the address of the flow's sender (0) or receiver (1).
 func (f *flow) addr(end int) netip.Addr {
-	return netip.AddrFrom4([4]byte{10, byte(100 + 100*end + f.index>>8), byte(f.index), 2})
-}
-
-// servicePort is where every flow's receiver listens.
-const servicePort = 5001
-
-// startHosts returns the sender's host, and has accept called for each
-// connection that reaches the receiver's.
-func (f *flow) startHosts(accept func(*host.Endpoint)) *host.Host {
-	var hosts [2]*host.Host
-	for end, profile := range []tcp.Profile{f.Profile, f.ReceiverProfile} {
-		c := host.Config{Link: f.links[end], Clock: f.world.clock, Addrs: []netip.Addr{f.addr(end)}, Profile: profile, Controller: f.Controller}
-		binary.LittleEndian.PutUint64(c.Secret[:], mix(f.world.seed, forHosts, 2*f.index+end))
-		if out := f.world.capture.Trace(); out != nil && end == 0 {
-			c.Observe = trace.NewRecorder(out).Connections(f.Name)
-		}
-		hosts[end] = host.New(c)
-		f.links[end].Start(hosts[end])
-	}
-	listener, _ := hosts[1].Listen(servicePort) // a new host has every port free
-	listener.Notify = func() {
-		if e, _ := listener.Accept(); e != nil {
-			e.SetUserTimeout(f.world.setup.Time)
-			accept(e)
-		}
-	}
-	return hosts[0]
-}
-
-// dial opens a connection that outlasts any outage in the run.
-func (f *flow) dial(sender *host.Host) (*host.Endpoint, error) {
-	e, err := sender.Dial(netip.AddrPortFrom(f.addr(1), servicePort))
-	if err == nil {
-		e.SetUserTimeout(f.world.setup.Time)
-	}
-	return e, err
+	return netip.AddrFrom4([4]byte{10, byte(100 + 100*end + f.site.index>>8), byte(f.site.index), 2})
 }
 
 // write queues as many as it can of n bytes, and returns how many.

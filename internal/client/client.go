@@ -105,6 +105,7 @@ func (c *Client) Perf(ctx context.Context, streams int, o perf.Options) (report 
 	if dialing.Err() != nil {
 		return nil, context.Cause(dialing)
 	}
+	o.At.Stack = c.Stack
 	return perf.Run(ctx, conns, o)
 }
 

@@ -12,6 +12,8 @@ import (
 	"net/url"
 	"strings"
 	"time"
+
+	"github.com/vegas-tcp/vegas/internal/control/socket"
 )
 
 const (
@@ -45,7 +47,7 @@ func (c Client) Set(ctx context.Context, change Change) (*Status, error) {
 func call[T Status | Conns](ctx context.Context, c Client, method, route string, body []byte) (*T, error) {
 	client := http.Client{Timeout: patience, Transport: &http.Transport{
 		DisableKeepAlives: true,
-		DialContext:       func(ctx context.Context, _, _ string) (net.Conn, error) { return Dial(ctx, string(c)) },
+		DialContext:       func(ctx context.Context, _, _ string) (net.Conn, error) { return socket.Dial(ctx, string(c)) },
 	}}
 	request, err := http.NewRequestWithContext(ctx, method, "http://vegasd/v1/"+route, bytes.NewReader(body))
 	if err != nil {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/vegas-tcp/vegas/cc"
 	"github.com/vegas-tcp/vegas/internal/node"
+	"github.com/vegas-tcp/vegas/internal/share"
 	"github.com/vegas-tcp/vegas/internal/tunnel"
 	"github.com/vegas-tcp/vegas/internal/version"
 	"github.com/vegas-tcp/vegas/netem"
@@ -38,11 +39,12 @@ func NewDaemon(n *node.Node, o node.Options, t *tunnel.Counters, serving map[str
 	return &Daemon{node: n, options: o, tunnel: t, serving: serving, started: time.Now()}
 }
 
-// Routes returns the API, to which the caller may add.
+// Routes returns the API.
 func (d *Daemon) Routes() *http.ServeMux {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /v1/status", func(w http.ResponseWriter, _ *http.Request) { answer(w, d.Status()) })
 	mux.HandleFunc("GET /v1/conns", func(w http.ResponseWriter, _ *http.Request) { answer(w, d.conns()) })
+	mux.HandleFunc("GET "+share.Route, d.serveManager)
 	mux.HandleFunc("POST /v1/set", func(w http.ResponseWriter, r *http.Request) {
 		var change Change
 		in := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxRequest))

@@ -37,6 +37,7 @@ type Config struct {
 // Daemon is a running set of services.
 type Daemon struct {
 	config Config
+	stack  *stack.Stack
 	store  *transfer.Store
 	far    *tunnel.Far
 	// stopAccepting ends warm sessions and test services, and cancel all the rest.
@@ -49,7 +50,7 @@ type Daemon struct {
 func Start(s *stack.Stack, c Config) (*Daemon, error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	accepting, stopAccepting := context.WithCancel(ctx)
-	d := &Daemon{config: c, stopAccepting: stopAccepting, cancel: cancel}
+	d := &Daemon{config: c, stack: s, stopAccepting: stopAccepting, cancel: cancel}
 	d.far = &tunnel.Far{Allow: c.Allow, Counters: cmp.Or(c.Tunnel, new(tunnel.Counters)), Accepting: accepting}
 	if c.Dir != nil {
 		d.store = transfer.NewStore(c.Dir)
@@ -113,7 +114,7 @@ func (d *Daemon) Drain(ctx context.Context) {
 func (d *Daemon) route(req session.Request) (session.Handler, error) {
 	switch req.Service {
 	case perf.Service:
-		return servePerf, nil
+		return d.servePerf, nil
 	case tunnel.Service:
 		if len(d.config.Allow) == 0 {
 			return nil, errors.New("this daemon dials nothing: start vegasd with --allow CIDR")
@@ -135,8 +136,8 @@ func (d *Daemon) route(req session.Request) (session.Handler, error) {
 	return nil, fmt.Errorf("this daemon does not offer %.40q: upgrade vegasd", req.Service)
 }
 
-func servePerf(_ context.Context, c *session.Conn, log *slog.Logger) error {
-	bytes, err := perf.Serve(c)
+func (d *Daemon) servePerf(_ context.Context, c *session.Conn, log *slog.Logger) error {
+	bytes, err := perf.Serve(c, perf.Endpoint{Stack: d.stack})
 	if err == nil {
 		log.Info("done", "bytes", bytes)
 	}

@@ -42,6 +42,12 @@ func (b *batch) addICMP(to *wire.IP, route link.Route, m *wire.ICMP) {
 	b.add(link.Packet{Data: b.headers[start:], Checksum: link.Verified, Route: route}, len(m.Body))
 }
 
+func (b *batch) addUDP(ip *wire.IP, route link.Route, port uint16, payload []byte) {
+	start := len(b.headers)
+	b.headers = wire.AppendUDP(b.headers, ip, port, payload)
+	b.add(link.Packet{Data: b.headers[start:], Checksum: link.Verified, Route: route}, len(payload))
+}
+
 func (b *batch) add(p link.Packet, payload int) {
 	b.packets = append(b.packets, p)
 	if b.bytes += payload; b.bytes >= batchBytes || len(b.packets) == batchPackets {

@@ -25,6 +25,7 @@ const (
 	forPort
 	forCookie
 	forPhase
+	forManager
 )
 
 // hash is a keyed function of a flow. Its input has a fixed length, so a secret

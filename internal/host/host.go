@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/vegas-tcp/vegas/cc"
+	"github.com/vegas-tcp/vegas/cc/cm"
 	"github.com/vegas-tcp/vegas/internal/ring"
 	"github.com/vegas-tcp/vegas/internal/tcp"
 	"github.com/vegas-tcp/vegas/stack/clock"
@@ -97,6 +98,14 @@ type Host struct {
 	// hold is set by Intercept, and attempts are those that it has yet to answer.
 	hold     func(*Attempt)
 	attempts map[Flow]*Attempt
+
+	udp         map[uint16]func(now time.Duration, from netip.AddrPort, payload []byte)
+	nextUDPPort uint16
+	// These are nil until they are needed.
+	manager      *cm.Manager
+	responder    *cm.Responder
+	managerTimer clock.Timer
+	managerAt    clock.Instant
 
 	// deadlines orders the endpoints' timers. It trails the real clock, and
 	// timer fires for its earliest.
@@ -252,8 +261,14 @@ func (h *Host) settle() {
 		clear(round)
 		h.spare = round
 	}
+	if h.manager != nil {
+		h.runManager()
+	}
 	h.out.flush()
 	h.busy = false
+	if len(h.touched) > 0 { // by the manager's callbacks
+		h.settle()
+	}
 	if next := h.deadlines.Next(); next < h.timerAt {
 		h.timerAt = next
 		h.timer.Set(next)

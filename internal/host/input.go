@@ -59,9 +59,8 @@ func (h *Host) input(now clock.Instant, p *link.Packet) error {
 	case wire.ProtoICMP, wire.ProtoICMPv6:
 		return h.inputICMP(now, p, &ip, foreign)
 	case wire.ProtoUDP:
-		if !h.info.Encapsulated && !foreign && now >= h.nextICMP {
-			h.nextICMP = now.Add(icmpInterval)
-			h.out.addICMP(&ip, p.Route, &wire.ICMP{Kind: wire.PortUnreachable, Body: p.Data})
+		if !foreign {
+			return h.inputUDP(now, p, &ip)
 		}
 	}
 	return nil

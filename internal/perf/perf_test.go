@@ -46,7 +46,7 @@ func run(t *testing.T, streams int, o Options, daemon func(Conn)) (report *Repor
 	return report, err
 }
 
-func serve(c Conn) { _, _ = Serve(c) }
+func serve(c Conn) { _, _ = Serve(c, Endpoint{}) }
 
 func TestTimedRun(t *testing.T) {
 	for reverse, controller := range map[bool]string{false: "near", true: "far"} {

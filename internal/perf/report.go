@@ -87,6 +87,8 @@ type End struct {
 	Streams     []StreamEnd `json:"streams"`
 	SumSent     Span        `json:"sum_sent"`
 	SumReceived Span        `json:"sum_received"`
+	// Sum is there for UDP.
+	Sum *Loss `json:"sum,omitempty"`
 	// These are the daemon's sending, when both ends send.
 	SumSentReverse     *Span    `json:"sum_sent_bidir_reverse,omitempty"`
 	SumReceivedReverse *Span    `json:"sum_received_bidir_reverse,omitempty"`
@@ -123,6 +125,9 @@ func newReport(streams int, o Options) *Report {
 	}
 	if t.Omit = o.Omit.Seconds(); o.Reverse {
 		t.Reverse = 1
+	}
+	if o.UDP != nil {
+		t.Protocol, t.BlockSize = "UDP", datagramSize
 	}
 	if o.Bidir {
 		t.Bidir = 1

@@ -28,6 +28,9 @@ type Options struct {
 	Reverse, Bidir bool
 	// Latency measures round trips beside the streams.
 	Latency bool
+	// UDP, if set, sends managed datagrams from At.
+	UDP *UDP
+	At  Endpoint
 	// OnStart and OnInterval, if set, are called as the run starts and as each interval ends.
 	OnStart    func(*Start)
 	OnInterval func(Interval)
@@ -50,7 +53,7 @@ func Run(ctx context.Context, conns []Conn, o Options) (*Report, error) {
 	var latency *Latency
 	pings, stop := make(chan error, 1), make(chan struct{})
 	if o.Latency {
-		s := newStream(conns[len(conns)-1])
+		s := newStream(conns[len(conns)-1], o.At)
 		conns, latency = conns[:len(conns)-1], new(Latency)
 		if err := latency.measureIdle(s); err != nil {
 			return nil, err
@@ -68,7 +71,9 @@ func Run(ctx context.Context, conns []Conn, o Options) (*Report, error) {
 		return nil, err
 	}
 	m.report.finish(m.streams, m.each)
-	m.report.End.Latency = latency
+	if m.report.End.Latency = latency; o.UDP != nil {
+		m.report.End.Sum = newLoss(m.report.End.SumSent, m.report.End.SumReceived)
+	}
 	return m.report, nil
 }
 
@@ -93,7 +98,7 @@ func newMeter(conns []Conn, o Options) *meter {
 		m.each /= 2
 	}
 	for i, c := range conns {
-		m.streams = append(m.streams, newStream(c))
+		m.streams = append(m.streams, newStream(c, o.At))
 		m.streams[i].reverse = o.Reverse || i >= m.each
 	}
 	if m.report = newReport(m.each, o); o.OnStart != nil {
@@ -106,7 +111,7 @@ func (m *meter) run(ctx context.Context) error {
 	o, outcomes := m.options, make(chan error, len(m.streams))
 	m.began = time.Now()
 	for i, s := range m.streams {
-		req := start{Reverse: s.reverse, Progress: s.reverse, Seconds: (o.Omit + o.Duration).Seconds(), Omit: o.Omit.Seconds()}
+		req := start{Reverse: s.reverse, Progress: s.reverse, Seconds: (o.Omit + o.Duration).Seconds(), Omit: o.Omit.Seconds(), UDP: o.UDP}
 		if n := int64(m.each); o.Bytes > 0 {
 			req.Seconds, req.Bytes = 0, o.Bytes/n
 			if int64(i)%n < o.Bytes%n {
@@ -151,7 +156,7 @@ func (m *meter) sample(final bool) {
 	var totals [2]mark
 	for i, s := range m.streams {
 		at, view := mark{bytes: s.moved.Load()}, s.far.Load()
-		if !s.reverse {
+		if !s.reverse && m.options.UDP == nil {
 			stats := s.conn.Stats()
 			if view = progressOf(stats); !final {
 				// Data counts once it is acknowledged, not when it is buffered.

@@ -3,6 +3,7 @@ package perf
 
 import (
 	"net"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -39,6 +40,12 @@ type start struct {
 	Progress bool `json:"progress,omitempty"`
 	// Echo asks it only to return each data frame, until the end.
 	Echo bool `json:"echo,omitempty"`
+	UDP  *UDP `json:"udp,omitempty"`
+}
+
+// over reports whether a sender is done.
+func (s start) over(bytes int64, elapsed time.Duration) bool {
+	return s.Bytes > 0 && bytes >= s.Bytes || s.Bytes <= 0 && elapsed.Seconds() >= s.Seconds
 }
 
 // progress is the sender's view, for a client that receives.
@@ -52,7 +59,10 @@ func progressOf(s stack.Stats) *progress {
 }
 
 // ready is the daemon's answer when it is the receiver.
-type ready struct{}
+type ready struct {
+	// Port is where it counts datagrams.
+	Port uint16 `json:"port,omitempty"`
+}
 
 // amount is what one end counted, over the time that it measured.
 type amount struct {
@@ -98,6 +108,7 @@ func (*receipt) FrameType() frame.Type  { return typeReceipt }
 // stream is one end of one session.
 type stream struct {
 	conn  Conn
+	at    Endpoint
 	in    *frame.Reader
 	moved atomic.Int64 // written or read so far
 	// reverse says that the daemon sends, and far is what it last told of itself.
@@ -105,13 +116,15 @@ type stream struct {
 	far      atomic.Pointer[progress]
 	sent     summary
 	received receipt
+	// samples counts those of a UDP sender's RTT.
+	samples int64
 }
 
-func newStream(c Conn) *stream { return &stream{conn: c, in: frame.NewReader(c)} }
+func newStream(c Conn, at Endpoint) *stream { return &stream{conn: c, at: at, in: frame.NewReader(c)} }
 
 // Serve runs the daemon's end of a stream and returns the bytes that arrived.
-func Serve(c Conn) (int64, error) {
-	s := newStream(c)
+func Serve(c Conn, at Endpoint) (int64, error) {
+	s := newStream(c, at)
 	var req start
 	err := s.in.Expect(&req)
 	switch {
@@ -121,7 +134,7 @@ func Serve(c Conn) (int64, error) {
 	case req.Reverse:
 		err = s.send(req)
 	default:
-		err = s.receive(req, &ready{})
+		err = s.receive(req, func(port uint16) frame.Message { return &ready{port} })
 	}
 	if err != nil {
 		frame.Fail(c, err)
@@ -132,22 +145,39 @@ func Serve(c Conn) (int64, error) {
 // drive runs the client's end.
 func (s *stream) drive(req start) error {
 	if req.Reverse {
-		return s.receive(req, &req)
+		return s.receive(req, func(port uint16) frame.Message { return new(req.to(port)) })
 	}
 	if err := frame.Write(s.conn, &req); err != nil {
 		return err
 	}
-	if err := s.in.Expect(&ready{}); err != nil {
+	var answer ready
+	if err := s.in.Expect(&answer); err != nil {
 		return err
 	}
-	return s.send(req)
+	return s.send(req.to(answer.Port))
+}
+
+// to returns the request with the port for its datagrams, if it has any.
+func (s start) to(port uint16) start {
+	if s.UDP != nil {
+		s.UDP = new(*s.UDP)
+		s.UDP.Port = port
+	}
+	return s
 }
 
 // receive times from its own signal to the last byte. That includes one round
 // trip, but timing from the first byte would give one burst an infinite rate.
-func (s *stream) receive(req start, signal frame.Message) error {
-	began := time.Now()
-	if err := frame.Write(s.conn, signal); err != nil {
+func (s *stream) receive(req start, signal func(port uint16) frame.Message) (err error) {
+	began, port, stop := time.Now(), uint16(0), func() {}
+	if req.UDP != nil {
+		if port, stop, err = s.countDatagrams(req, began); err != nil {
+			return err
+		}
+		stop = sync.OnceFunc(stop)
+		defer stop()
+	}
+	if err := frame.Write(s.conn, signal(port)); err != nil {
 		return err
 	}
 	for {
@@ -158,10 +188,10 @@ func (s *stream) receive(req start, signal frame.Message) error {
 		if t == typeEnd {
 			break
 		}
-		switch t {
-		case frame.TypeData:
+		switch {
+		case t == frame.TypeData && req.UDP == nil:
 			s.received.omit(req, s.moved.Add(int64(len(payload))), time.Since(began))
-		case typeProgress:
+		case t == typeProgress:
 			latest := new(progress)
 			if err := frame.Decode(payload, latest); err != nil {
 				return err
@@ -171,6 +201,7 @@ func (s *stream) receive(req start, signal frame.Message) error {
 			return frame.Unexpected(t)
 		}
 	}
+	stop()
 	s.received.Bytes, s.received.Seconds = s.moved.Load(), time.Since(began).Seconds()
 	if err := frame.Write(s.conn, &s.received); err != nil {
 		return err
@@ -178,22 +209,45 @@ func (s *stream) receive(req start, signal frame.Message) error {
 	return s.in.Expect(&s.sent)
 }
 
-func (s *stream) send(req start) error {
+func (s *stream) send(req start) (err error) {
 	began := time.Now()
-	out := frame.NewWriter(s.conn)
 	var omitted stack.Stats
-	for told := -progressInterval; ; {
-		elapsed, left := time.Since(began), req.Bytes-s.moved.Load()
-		if req.Bytes > 0 && left == 0 || req.Bytes <= 0 && elapsed.Seconds() >= req.Seconds {
-			break
+	if req.UDP != nil {
+		s.sent.Controller, err = s.sendDatagrams(req, began)
+	} else {
+		omitted, err = s.sendData(req, began)
+	}
+	if err != nil {
+		return err
+	}
+	if err := frame.Write(s.conn, &end{}); err != nil {
+		return err
+	}
+	if err := s.in.Expect(&s.received); err != nil {
+		return err
+	}
+	if req.UDP == nil {
+		if s.received.Bytes != s.moved.Load() {
+			return frame.Violation("it counted other than what was sent")
 		}
-		stats := s.conn.Stats()
+		s.sent.SenderStats = session.Summarize(s.conn.Stats())
+		s.sent.SegmentsRetransmitted -= omitted.SegmentsRetransmitted
+	}
+	s.sent.Bytes, s.sent.Seconds = s.moved.Load(), time.Since(began).Seconds()
+	return frame.Write(s.conn, &s.sent)
+}
+
+// sendData returns the connection's state at the end of the omitted time.
+func (s *stream) sendData(req start, began time.Time) (omitted stack.Stats, err error) {
+	out := frame.NewWriter(s.conn)
+	for told := -progressInterval; !req.over(s.moved.Load(), time.Since(began)); {
+		elapsed, stats := time.Since(began), s.conn.Stats()
 		if s.sent.omit(req, max(s.moved.Load()-stats.BytesQueued, 0), elapsed) {
 			omitted = stats
 		}
 		if req.Progress && elapsed-told >= progressInterval {
 			if told = elapsed; out.Put(progressOf(stats)) != nil {
-				return frame.ErrLost
+				return omitted, frame.ErrLost
 			}
 		}
 		n := allowance(stats, elapsed)
@@ -202,29 +256,18 @@ func (s *stream) send(req start) error {
 			continue
 		}
 		if req.Bytes > 0 {
-			n = min(n, left)
+			n = min(n, req.Bytes-s.moved.Load())
 		}
 		if _, err := out.Space(int(n)); err != nil {
-			return err
+			return omitted, err
 		}
 		out.Commit(frame.TypeData, int(n)) // TLS makes any content look random
 		if err := out.Flush(); err != nil {
-			return err
+			return omitted, err
 		}
 		s.moved.Add(n)
 	}
-	if err := frame.Write(s.conn, &end{}); err != nil {
-		return err
-	}
-	if err := s.in.Expect(&s.received); err != nil {
-		return err
-	}
-	if s.received.Bytes != s.moved.Load() {
-		return frame.Violation("it counted other than what was sent")
-	}
-	s.sent.SenderStats, s.sent.Bytes, s.sent.Seconds = session.Summarize(s.conn.Stats()), s.moved.Load(), time.Since(began).Seconds()
-	s.sent.SegmentsRetransmitted -= omitted.SegmentsRetransmitted
-	return frame.Write(s.conn, &s.sent)
+	return omitted, nil
 }
 
 const (

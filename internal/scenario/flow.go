@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/vegas-tcp/vegas/cc"
+	"github.com/vegas-tcp/vegas/cc/cm"
 	"github.com/vegas-tcp/vegas/internal/emu"
 	"github.com/vegas-tcp/vegas/internal/tcp"
 	"github.com/vegas-tcp/vegas/internal/units"
@@ -20,6 +21,8 @@ const (
 	minUDPSize = 36
 	maxUDPSize = 1500
 	maxUDPRate = 1e10
+	// managedSize has the payload of a TCP segment.
+	managedSize = 1448 + 28
 )
 
 // flowKeys takes a flow's keys one by one, so that those left over are known.
@@ -169,9 +172,19 @@ func (k *flowKeys) transport(f *Flow) {
 		f.Profile, err = f.Profile.With(spec)
 		k.fail(path, err)
 	}
+	if rest, ok := strings.CutPrefix(strings.ToLower(controller), "udp-"+cm.Name); ok {
+		f.Datagrams, f.Size, controller = true, k.count("size", managedSize, minUDPSize, maxUDPSize), cm.Name+rest
+		if f.Traffic != Bulk {
+			k.fail(path, errors.New("udp-cm is a kind of traffic itself: leave out traffic"))
+		}
+	}
 	spec, err := cc.Parse(controller)
 	if k.fail(path, err); err != nil {
 		return
+	}
+	if spec.Algorithm().Name == cm.Name {
+		_, name := k.word("host")
+		f.site = "host " + name
 	}
 	controller = spec.String()
 	for _, key := range slices.Sorted(maps.Keys(k.left)) {
@@ -188,5 +201,8 @@ func (k *flowKeys) transport(f *Flow) {
 	f.Controller, err = cc.Parse(controller)
 	k.fail(path, err)
 	f.ReceiverProfile, err = f.Profile.With(receiver)
-	k.fail(receiverPath, err)
+	if k.fail(receiverPath, err); f.site != "" {
+		f.Profile.Tick = 0 // the manager shapes packet by packet, which a coarse timer cannot
+		f.site += fmt.Sprint(f.Path, f.Reverse, f.Delay, f.Access.Out, "|", f.Access.Back, f.Profile, f.ReceiverProfile)
+	}
 }

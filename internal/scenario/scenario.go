@@ -3,6 +3,7 @@
 package scenario
 
 import (
+	"slices"
 	"time"
 
 	"github.com/vegas-tcp/vegas/cc"
@@ -84,6 +85,10 @@ type Flow struct {
 	// Controller is nil for UDP and for the kernel's TCP.
 	Controller               *cc.Spec
 	Profile, ReceiverProfile tcp.Profile
+	// Datagrams says that a bulk flow is UDP under the Congestion Manager.
+	Datagrams bool
+	// site is equal for managed flows between the same two hosts, and empty for others.
+	site string
 
 	// Stop is zero if the flow runs to the end.
 	Start, Stop time.Duration
@@ -107,6 +112,14 @@ type Flow struct {
 
 // Sized reports whether the flow ends by delivering its bytes.
 func (f *Flow) Sized() bool { return f.Traffic == Bulk && f.Bytes > 0 }
+
+// SiteOf returns the first flow that has the same hosts as the i-th.
+func (s *Setup) SiteOf(i int) int {
+	if site := s.Flows[i].site; site != "" {
+		return slices.IndexFunc(s.Flows, func(f Flow) bool { return f.site == site })
+	}
+	return i
+}
 
 // EndsEarly reports whether the run ends with its last sized flow. Background
 // traffic does not keep it going, but another bulk flow does.

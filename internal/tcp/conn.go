@@ -249,6 +249,7 @@ func (c *Conn) shed() {
 	c.sndBuf.pages.Trim()
 	c.board, c.recovery, c.rcv.gaps = scoreboard{}, recovery{name: c.recovery.name}, nil
 	c.timers.stopAll()
+	c.releaseController()
 	if c.rcv.unread() == 0 {
 		c.rcv.discard(&c.env.Memory)
 	}
@@ -276,8 +277,10 @@ func (c *Conn) SetUserTimeout(d time.Duration) {
 
 // SetController replaces the controller. The new one starts from the old one's window.
 func (c *Conn) SetController(spec *cc.Spec) {
-	c.spec = spec
-	if c.control != nil {
+	if c.state == Closed || c.state == TimeWait {
+		return
+	}
+	if c.spec = spec; c.control != nil {
 		c.startController(c.control.Window())
 	}
 }
@@ -290,12 +293,25 @@ func (c *Conn) startController(window int) {
 	if c.env.Profile.Pacing {
 		config.Burst = max(burstTime, c.env.Tick)
 	}
-	c.control = c.spec.New(config)
+	c.releaseController()
+	c.control = c.sink.NewController(c.spec, config)
 	c.timed, _ = c.control.(cc.Timed)
 	traits := cc.TraitsOf(c.control)
 	c.recovery.proportional = c.env.Profile.PRR && !traits.ExactWindow
 	c.recovery.undo.armed = false
 	c.chooseDetector(traits.Recovery)
+}
+
+// sharedController is one that has a part in something larger, which also has a say in its name.
+type sharedController interface {
+	Close()
+	String() string
+}
+
+func (c *Conn) releaseController() {
+	if shared, ok := c.control.(sharedController); ok {
+		shared.Close()
+	}
 }
 
 // flow describes the connection to its controller.

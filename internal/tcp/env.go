@@ -10,6 +10,7 @@ package tcp
 import (
 	"time"
 
+	"github.com/vegas-tcp/vegas/cc"
 	"github.com/vegas-tcp/vegas/internal/wire"
 	"github.com/vegas-tcp/vegas/stack/clock"
 )
@@ -58,9 +59,10 @@ type Outgoing struct {
 	SegmentSize int
 }
 
-// Sink takes a connection's segments.
+// Sink takes a connection's segments, and makes its controller, which may be shared with others.
 type Sink interface {
 	Send(*Outgoing)
+	NewController(*cc.Spec, cc.Config) cc.Controller
 }
 
 // Refusal fills in the answer to a segment that belongs to no connection (RFC

@@ -246,3 +246,5 @@ func (c *Conn) checkInvariants() error {
 	}
 	return nil
 }
+
+func (*driver) NewController(spec *cc.Spec, c cc.Config) cc.Controller { return spec.New(c) }

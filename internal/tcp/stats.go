@@ -45,6 +45,9 @@ func (c *Conn) Stats() Stats {
 	if c.control != nil {
 		s.Window, s.InFlight, s.PacingRate, s.Recovery = c.control.Window(), c.pipe(), c.pacingRate(), c.recovery.name
 	}
+	if shared, ok := c.control.(sharedController); ok {
+		s.Controller = shared.String()
+	}
 	if inspector, ok := c.control.(cc.Inspector); ok {
 		s.Workings = inspector.Inspect()
 	}

@@ -4,6 +4,8 @@
 // points to are valid until the call returns. Whoever needs them longer copies.
 package link
 
+import "net/netip"
+
 // Link carries IP packets.
 type Link interface {
 	// Info describes the link. It does not change.
@@ -38,4 +40,6 @@ type Info struct {
 	// Encapsulated says that packets travel inside datagrams, so Packet.Route
 	// identifies the other end and inner addresses mean nothing.
 	Encapsulated bool
+	// Peer is the outer address of the other end, if there can be only one.
+	Peer netip.AddrPort
 }

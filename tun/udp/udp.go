@@ -41,6 +41,7 @@ type Link struct {
 	mtu   int
 	// connected says that there is one peer, so packets need no Route.
 	connected bool
+	peer      netip.AddrPort
 
 	offload atomic.Bool
 	drops   atomic.Int64
@@ -91,6 +92,9 @@ func Dial(address string, o Options) (*Link, error) {
 
 func newLink(conn *net.UDPConn, connected bool, o Options) (*Link, error) {
 	l := &Link{local: unmap(conn.LocalAddr().(*net.UDPAddr).AddrPort()), connected: connected, log: o.Logger, mtu: ethernetMTU - outer6}
+	if connected {
+		l.peer = unmap(conn.RemoteAddr().(*net.UDPAddr).AddrPort())
+	}
 	if l.log == nil {
 		l.log = slog.New(slog.DiscardHandler)
 	}
@@ -117,7 +121,7 @@ func (l *Link) Drops() int64 { return l.drops.Load() }
 
 // Info gives the MTU that an Ethernet path leaves.
 func (l *Link) Info() link.Info {
-	return link.Info{MTU: l.mtu, SafeMTU: safeMTU - outer6, Encapsulated: true}
+	return link.Info{MTU: l.mtu, SafeMTU: safeMTU - outer6, Encapsulated: true, Peer: l.peer}
 }
 
 // Start begins delivery to r.

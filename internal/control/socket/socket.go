@@ -1,4 +1,5 @@
-package control
+// Package socket opens the daemon's control socket, and keeps other users off it.
+package socket
 
 import (
 	"context"

@@ -1,0 +1,20 @@
+package control
+
+import (
+	"io"
+	"net/http"
+	"net/netip"
+
+	"github.com/vegas-tcp/vegas/internal/share"
+)
+
+func (d *Daemon) serveManager(w http.ResponseWriter, _ *http.Request) {
+	c, buffered, err := http.NewResponseController(w).Hijack()
+	if err != nil {
+		return
+	}
+	// A failure shows as the end of the input.
+	_, _ = io.WriteString(c, "HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: "+share.Protocol+"\r\n\r\n")
+	own, _ := netip.ParseAddrPort(d.node.Address) // a TUN device has no port
+	share.Serve(d.node.Stack, own.Port(), c, buffered)
+}
