@@ -12,7 +12,7 @@ import (
 )
 
 // Default names the controller that runs unless another is chosen.
-const Default = "vegas"
+const Default = "vegas-x"
 
 // Algorithm is an entry of the registry.
 type Algorithm struct {

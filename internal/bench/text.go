@@ -76,7 +76,9 @@ func (r *Result) WriteText(w io.Writer, everyRun bool) {
 		runs = fmt.Sprintf("mean ± standard deviation of %d runs from seed %d", n, r.Seed)
 	}
 	fmt.Fprintf(w, "%s (%s, %s)\n", printable.Line(heading), r.Mode, runs)
-	if len(cases[0].Measures) > 0 {
+	if t := comparisonTable(cases); len(t) > 1 {
+		t.write(w)
+	} else if len(cases[0].Measures) > 0 {
 		measureTable(cases).write(w)
 	}
 	if len(cases[0].Measures) == 0 || everyRun {

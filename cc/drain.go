@@ -1,0 +1,137 @@
+package cc
+
+import "time"
+
+const (
+	// A drain lowers the window to this share of what the path holds without a
+	// queue. Beside a rival it takes out little more than our own backlog, so
+	// that the rival's stays in sight.
+	drainDepth, rivalDrainDepth = 0.8, 0.95
+	// The time from the lowest RTT to the next drain: as a rule, beside a
+	// rival, and after a first drain that left a queue.
+	drainInterval, rivalInterval, doubtInterval = 5 * time.Second, 2 * time.Second, 500 * time.Millisecond
+	// drainPatience lets flows with longer RTTs join in.
+	drainPatience = 250 * time.Millisecond
+	// sharpness is how close two RTTs are that count as the same.
+	sharpness = 200 * time.Microsecond
+)
+
+type verdict int
+
+const (
+	noVerdict verdict = iota
+	// pathClear: two drains in a row emptied the queue.
+	pathClear
+	// rivalPresent: three in a row left one, so someone else keeps it full.
+	rivalPresent
+	// newRoute: three in a row stopped at the same RTT, which no queue would do.
+	newRoute
+)
+
+// watch keeps vegas-x's BaseRTT. Now and then, and when the queue grows beyond
+// what flows like us would hold, it drains our own backlog and sees what is left.
+//
+// Flows on one bottleneck all see its lowest RTT at once and count from there,
+// so they come to drain together, and a latecomer learns the true BaseRTT.
+type watch struct {
+	base time.Duration
+	// reference is the rate that we had before any rival pushed us aside.
+	reference Rate
+	// low is the lowest RTT since the last drain began, and lowAt when it was last seen.
+	low, lowAt time.Duration
+
+	// hits counts the last drain's further samples at its lowest RTT.
+	hits int
+
+	draining bool
+	window   float64
+	// A drain lasts from earliest to latest, until the queue is within tolerance.
+	earliest, latest, tolerance time.Duration
+	endedAt                     time.Duration
+	// settling counts the rounds that still show the drain.
+	settling int
+
+	// streak counts drains in a row that emptied the queue or, if negative, did not.
+	streak int
+	// floor is where the last one stopped, and repeats how many before it stopped there too.
+	floor   time.Duration
+	repeats int
+	// swollen counts rounds in a row with too long a queue.
+	swollen int
+}
+
+func (w *watch) begin(now, srtt time.Duration, window float64, tolerance time.Duration) {
+	w.draining, w.window, w.tolerance, w.low, w.hits, w.swollen = true, window, tolerance, 0, 0, 0
+	w.earliest, w.latest = now+srtt+w.base/2, now+max(3*srtt, drainPatience)
+}
+
+func (w *watch) onSample(now, rtt time.Duration) verdict {
+	if w.base == 0 || rtt < w.base {
+		w.base = rtt
+	}
+	if w.draining && rtt <= w.low+sharpness {
+		if w.hits++; rtt < w.low-sharpness {
+			w.hits = 0
+		}
+	}
+	if w.low == 0 || rtt <= w.low+w.tolerance/8 {
+		if w.lowAt = now; w.low == 0 || rtt < w.low {
+			w.low = rtt
+		}
+	}
+	emptied := w.low-w.base <= w.tolerance
+	if !w.draining || now < w.earliest || now < w.latest && !emptied {
+		return noVerdict
+	}
+	w.draining, w.endedAt, w.settling = false, now, 2
+	if emptied {
+		w.streak, w.repeats, w.floor = max(w.streak, 0)+1, 0, 0
+		// The emptier the queue, the surer that no rival took the rate that we lost.
+		if w.reference *= 0.8; w.low-w.base <= w.tolerance/3 {
+			w.reference /= 2
+		}
+		if w.streak >= 2 {
+			return pathClear
+		}
+		return noVerdict
+	}
+	if w.repeats++; (w.low - w.floor).Abs() > max(w.low/200, time.Millisecond/2) {
+		w.repeats = 0
+	}
+	w.streak, w.floor = min(w.streak, 0)-1, w.low
+	switch {
+	case w.repeats >= 2:
+		w.base, w.streak, w.repeats = w.low, 2, 0
+		return newRoute
+	case w.streak <= -3:
+		return rivalPresent
+	}
+	return noVerdict
+}
+
+// sharp reports whether the RTT has a firm floor. Then its spread is other traffic, not noise.
+func (w *watch) sharp() bool { return w.hits >= 3 }
+
+// settled is called once per round. It is false while the RTT still shows a drain.
+func (w *watch) settled() bool {
+	if w.draining {
+		return false
+	}
+	w.settling = max(w.settling-1, -1)
+	return w.settling < 0
+}
+
+// due is called once per settled round, and reports whether to drain now.
+func (w *watch) due(now, srtt time.Duration, rate Rate, swollen, competing bool) bool {
+	w.reference = max(w.reference, rate)
+	if w.swollen++; !swollen {
+		w.swollen = 0
+	}
+	switch {
+	case w.streak < 0 && !competing:
+		return now-w.endedAt > doubtInterval
+	case competing:
+		return now-w.lowAt > max(rivalInterval, 4*srtt) || now-w.endedAt > max(2*rivalInterval, 8*srtt)
+	}
+	return w.swollen >= 2 && now-w.endedAt > doubtInterval || now-w.lowAt > max(drainInterval, 16*srtt)
+}
