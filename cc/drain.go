@@ -9,11 +9,10 @@ const (
 	drainDepth, rivalDrainDepth = 0.8, 0.95
 	// The time from the lowest RTT to the next drain: as a rule, beside a
 	// rival, and after a first drain that left a queue.
-	drainInterval, rivalInterval, doubtInterval = 5 * time.Second, 2 * time.Second, 500 * time.Millisecond
+	drainInterval, rivalInterval, doubtInterval = 5 * time.Second, 3 * time.Second, 500 * time.Millisecond
+	waryTime                                    = 15 * time.Second
 	// drainPatience lets flows with longer RTTs join in.
 	drainPatience = 250 * time.Millisecond
-	// sharpness is how close two RTTs are that count as the same.
-	sharpness = 200 * time.Microsecond
 )
 
 type verdict int
@@ -35,19 +34,18 @@ const (
 // so they come to drain together, and a latecomer learns the true BaseRTT.
 type watch struct {
 	base time.Duration
+	// ceiling is the highest that it has been. Far above it, someone held a long queue when we came.
+	ceiling time.Duration
 	// reference is the rate that we had before any rival pushed us aside.
 	reference Rate
 	// low is the lowest RTT since the last drain began, and lowAt when it was last seen.
 	low, lowAt time.Duration
 
-	// hits counts the last drain's further samples at its lowest RTT.
-	hits int
-
 	draining bool
 	window   float64
 	// A drain lasts from earliest to latest, until the queue is within tolerance.
 	earliest, latest, tolerance time.Duration
-	endedAt                     time.Duration
+	baseBefore, endedAt                     time.Duration
 	// settling counts the rounds that still show the drain.
 	settling int
 
@@ -56,12 +54,17 @@ type watch struct {
 	// floor is where the last one stopped, and repeats how many before it stopped there too.
 	floor   time.Duration
 	repeats int
+	// rises counts those in a row that stopped higher than the one before.
+	rises int
+	// waryUntil is set by loss behind a long queue.
+	waryUntil time.Duration
 	// swollen counts rounds in a row with too long a queue.
 	swollen int
 }
 
 func (w *watch) begin(now, srtt time.Duration, window float64, tolerance time.Duration) {
-	w.draining, w.window, w.tolerance, w.low, w.hits, w.swollen = true, window, tolerance, 0, 0, 0
+	w.draining, w.window, w.tolerance, w.low, w.swollen = true, window, tolerance, 0, 0
+	w.baseBefore = w.base
 	w.earliest, w.latest = now+srtt+w.base/2, now+max(3*srtt, drainPatience)
 }
 
@@ -69,10 +72,8 @@ func (w *watch) onSample(now, rtt time.Duration) verdict {
 	if w.base == 0 || rtt < w.base {
 		w.base = rtt
 	}
-	if w.draining && rtt <= w.low+sharpness {
-		if w.hits++; rtt < w.low-sharpness {
-			w.hits = 0
-		}
+	if w.ceiling == 0 {
+		w.ceiling = rtt
 	}
 	if w.low == 0 || rtt <= w.low+w.tolerance/8 {
 		if w.lowAt = now; w.low == 0 || rtt < w.low {
@@ -85,10 +86,15 @@ func (w *watch) onSample(now, rtt time.Duration) verdict {
 	}
 	w.draining, w.endedAt, w.settling = false, now, 2
 	if emptied {
-		w.streak, w.repeats, w.floor = max(w.streak, 0)+1, 0, 0
+		w.streak, w.repeats, w.rises, w.floor = max(w.streak, 0)+1, 0, 0, 0
 		// The emptier the queue, the surer that no rival took the rate that we lost.
-		if w.reference *= 0.8; w.low-w.base <= w.tolerance/3 {
-			w.reference /= 2
+		if wary := now < w.waryUntil || w.ceiling-w.base > 2*w.tolerance; w.low-w.base <= w.tolerance/3 && w.low >= w.baseBefore-w.tolerance/3 {
+			w.reference *= 0.4
+		} else if !wary {
+			w.reference *= 0.8
+		}
+		if w.streak >= 6 {
+			w.ceiling = w.base
 		}
 		if w.streak >= 2 {
 			return pathClear
@@ -98,19 +104,26 @@ func (w *watch) onSample(now, rtt time.Duration) verdict {
 	if w.repeats++; (w.low - w.floor).Abs() > max(w.low/200, time.Millisecond/2) {
 		w.repeats = 0
 	}
+	if w.rises++; w.floor > 0 && w.repeats > 0 || w.low < w.floor {
+		// A queue that has stopped growing may be a crowd of flows like us.
+		w.rises, w.reference = 0, w.reference*0.7
+	}
 	w.streak, w.floor = min(w.streak, 0)-1, w.low
 	switch {
 	case w.repeats >= 2:
-		w.base, w.streak, w.repeats = w.low, 2, 0
+		w.base, w.ceiling, w.streak, w.repeats = w.low, max(w.ceiling, w.low), 2, 0
 		return newRoute
-	case w.streak <= -3:
+	case w.streak <= -3 && (w.rises >= 3 || now < w.waryUntil || w.ceiling-w.base > 2*w.tolerance && w.low < w.ceiling+w.tolerance):
 		return rivalPresent
 	}
 	return noVerdict
 }
 
-// sharp reports whether the RTT has a firm floor. Then its spread is other traffic, not noise.
-func (w *watch) sharp() bool { return w.hits >= 3 }
+func (w *watch) onLoss(f Flow) {
+	if f.SRTT-w.base > w.tolerance {
+		w.waryUntil = f.Now + waryTime
+	}
+}
 
 // settled is called once per round. It is false while the RTT still shows a drain.
 func (w *watch) settled() bool {
@@ -122,16 +135,18 @@ func (w *watch) settled() bool {
 }
 
 // due is called once per settled round, and reports whether to drain now.
-func (w *watch) due(now, srtt time.Duration, rate Rate, swollen, competing bool) bool {
+func (w *watch) due(now, srtt time.Duration, rate Rate, queue float64, competing bool) bool {
 	w.reference = max(w.reference, rate)
-	if w.swollen++; !swollen {
+	if w.swollen++; queue <= 2 {
 		w.swollen = 0
 	}
 	switch {
-	case w.streak < 0 && !competing:
-		return now-w.endedAt > doubtInterval
+	case w.streak < 0 && (!competing || w.repeats > 0):
+		return now-w.lowAt > doubtInterval
 	case competing:
-		return now-w.lowAt > max(rivalInterval, 4*srtt) || now-w.endedAt > max(2*rivalInterval, 8*srtt)
+		// A queue that is short anyway would say nothing about who fills it.
+		interval := max(rivalInterval, 4*srtt)
+		return queue > 4 && (now-w.lowAt > interval || now-w.endedAt > 2*interval) || now-w.endedAt > 5*interval
 	}
 	return w.swollen >= 2 && now-w.endedAt > doubtInterval || now-w.lowAt > max(drainInterval, 16*srtt)
 }

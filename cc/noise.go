@@ -21,8 +21,14 @@ func (t *ackTrain) onAck(a Ack) {
 	}
 }
 
-// maxAllowance bounds the queue that noise can excuse.
-const maxAllowance = 15 * time.Millisecond
+const (
+	// maxAllowance bounds the queue that noise can excuse.
+	maxAllowance = 15 * time.Millisecond
+	// sharpness is how close two RTTs are that count as the same.
+	sharpness = 400 * time.Microsecond
+	// quietTime is how long a firm floor is remembered.
+	quietTime = 20 * time.Second
+)
 
 // jitter is how much delay vegas-x puts down to noise. On a path whose delay
 // varies, even the fastest packet of a busy round is well above BaseRTT.
@@ -30,15 +36,31 @@ type jitter struct {
 	allowance time.Duration
 	// spreads holds the last rounds' ranges of RTT. A change of window widens only one or two.
 	spreads [4]time.Duration
+	// run counts samples in a row at BaseRTT, from runAt on.
+	run               int
+	runAt, quietUntil time.Duration
+}
+
+// onSample looks for a firm floor under the RTT. A path that has one is not
+// noisy, and whatever spreads its RTT is other traffic.
+func (j *jitter) onSample(now, aboveBase time.Duration) {
+	if j.run++; aboveBase > sharpness {
+		j.run = 0
+	} else if j.run == 1 {
+		j.runAt = now
+	} else if j.run >= 4 && now-j.runAt > 2*time.Millisecond { // ACKs of one burst come at once
+		j.allowance, j.quietUntil = 0, now+quietTime
+	}
 }
 
 // onRound takes a round's range of RTT, and the time between its segments.
-func (j *jitter) onRound(spread, gap time.Duration) {
+func (j *jitter) onRound(now, spread, gap time.Duration) {
 	copy(j.spreads[1:], j.spreads[:])
 	j.spreads[0] = spread
 	// Our own bursts account for about a millisecond and two segments.
 	own := time.Millisecond + 2*gap
 	switch lasting := slices.Min(j.spreads[:]); {
+	case now < j.quietUntil:
 	case lasting > own*3/2:
 		j.allowance = max(j.allowance, min(lasting*3/2, maxAllowance))
 	case lasting < own:

@@ -27,6 +27,7 @@ const (
 	maxStartQueue = 25 * time.Millisecond
 	largeWindow   = 700
 	minSegments   = 4
+	maxHaste      = 8
 )
 
 // vegasX holds a small backlog at the bottleneck, as Vegas does. Its watch
@@ -54,8 +55,11 @@ type vegasX struct {
 	watch       watch
 	guard       lossGuard
 	jitter      jitter
-	// rival is the window that CUBIC would have, while a buffer-filler is present.
-	rival *cubic
+	retreat     retreat
+	// lean counts rounds in a row with less backlog than the target or, if negative, more.
+	lean int
+	// rival is nil unless a buffer-filler is present.
+	rival *contest
 }
 
 // xRound adds up one round trip. What is acknowledged in it was sent in the one before.
@@ -128,10 +132,15 @@ func (v *vegasX) startGain() float64 {
 func (v *vegasX) sample(a Ack) {
 	w := &v.watch
 	base := w.base
+	was := w.draining //DBG
 	if verdict := w.onSample(a.Now, a.RTT); verdict != noVerdict {
 		v.act(verdict)
 	}
+	if was && !w.draining {
+		v.dbg(a.Now, "drained")
+	} //DBG
 	if !v.starting {
+		v.jitter.onSample(a.Now, a.RTT-w.base)
 		// A new low means that our BaseRTT held a queue, which someone is draining. Join in.
 		if v.shed += max(base-w.base, 0); !w.draining && v.shed > time.Millisecond+v.jitter.allowance {
 			v.drain(a.Now, Per(float64(v.Window()), a.SRTT))
@@ -172,7 +181,7 @@ func (v *vegasX) drain(now time.Duration, rate Rate) {
 }
 
 func (v *vegasX) endRound(a Ack) {
-	r, sent := v.round, v.last.sent
+	r, sent, trend := v.round, v.last.sent, (v.round.minRTT - v.last.minRTT).Abs()
 	v.last, v.round = r, xRound{}
 	w := &v.watch
 	if r.minRTT == 0 || sent == 0 {
@@ -182,23 +191,29 @@ func (v *vegasX) endRound(a Ack) {
 		return
 	}
 	rate, queue := Per(sent, r.minRTT), max(r.minRTT-w.base-v.jitter.allowance, 0)
+	if v.rival == nil && !v.starting && v.retreat.onRound(a.Now, r, v.cwnd, rate.Bytes(queue)/v.target(rate), w.base) {
+		w.streak = -3
+		v.act(rivalPresent)
+		v.dbg(a.Now, "retreat") //DBG
+	}
+	if !v.starting && queue > v.targetDelay(max(w.reference, rate))*3/2 {
+		r.lost = 0 // the queue shows this congestion, and steering answers it
+	}
 	if v.rival == nil && v.guard.onRound(r, v.mss, v.starting, queue < v.targetDelay(rate)/2) {
 		v.backOff(a.Now)
 	}
 	if v.starting || w.draining {
 		return
 	}
-	if w.sharp() {
-		v.jitter = jitter{}
-	} else if v.rival == nil {
-		v.jitter.onRound(r.maxRTT-r.minRTT, time.Duration(float64(r.minRTT)*v.mss/sent))
+	if v.rival == nil {
+		v.jitter.onRound(a.Now, r.maxRTT-r.minRTT-trend, time.Duration(float64(r.minRTT)*v.mss/sent))
 	}
 	// The round's minimum is a round behind. Growth may not speed up on that alone.
 	if v.empty++; !a.WindowLimited || max(queue, a.RTT-w.base-v.jitter.allowance-v.config.Burst) > v.targetDelay(rate)/4 {
 		v.empty = 0
 	}
 	v.steer(sent, rate, queue, a.WindowLimited)
-	if w.due(a.Now, a.SRTT, rate, queue > 2*v.targetDelay(max(w.reference, rate)), v.rival != nil) {
+	if w.due(a.Now, a.SRTT, rate, float64(queue)/float64(v.targetDelay(max(w.reference, rate))), v.rival != nil) {
 		v.cwnd = max(min(v.cwnd, sent+v.target(rate)-rate.Bytes(queue)), minSegments*v.mss)
 		v.drain(a.Now, rate)
 	}
@@ -208,13 +223,24 @@ func (v *vegasX) endRound(a Ack) {
 func (v *vegasX) steer(sent float64, rate Rate, queue time.Duration, windowLimited bool) {
 	backlog, target := rate.Bytes(queue), v.target(rate)
 	switch {
+	case backlog > 1.2*target:
+		v.lean = min(v.lean, 0) - 1
+	case backlog < 0.9*target && windowLimited && v.empty == 0:
+		v.lean = max(v.lean, 0) + 1
+	default:
+		v.lean = 0
+	}
+	switch {
 	case v.empty > emptyRounds:
 		v.cwnd += max(target, v.cwnd*min(math.Ldexp(firstBoost, v.empty-emptyRounds-1), maxBoost, max(maxBoost/4, float64(maxStartQueue)/float64(v.watch.base))))
 	case backlog < target && !windowLimited:
 	case backlog < target:
 		v.cwnd += stepGain * max(min(sent, v.cwnd)+target-backlog-v.cwnd, (target-backlog)/4)
+		// A shortfall that lasts means that others are making way: we have less than our share.
+		v.cwnd += min(max(float64(v.lean-3), 0)/2, maxHaste) * (target - backlog)
 	default:
 		v.cwnd += stepGain * (min(sent, v.cwnd) + target - backlog - v.cwnd)
+		v.cwnd -= min(min(max(float64(-v.lean-3), 0)/2, maxHaste/4)*(backlog-target), v.cwnd/16)
 	}
 	if v.rival != nil {
 		v.cwnd = sent + target - backlog // where to go on from when the rival leaves
@@ -227,6 +253,7 @@ func (v *vegasX) steer(sent float64, rate Rate, queue time.Duration, windowLimit
 
 // backOff answers congestion that the queue did not show.
 func (v *vegasX) backOff(now time.Duration) {
+	defer v.dbg(now, "backoff") //DBG
 	v.guard.setCeiling(min(v.cwnd, v.delivered().Bytes(v.watch.base+v.jitter.allowance)/(1-v.guard.random)), v.mss, v.srtt)
 	if v.starting {
 		v.endStart(now)
@@ -240,10 +267,8 @@ func (v *vegasX) act(verdict verdict) {
 	case verdict == rivalPresent && v.rival == nil:
 		config := v.config
 		config.MSS, config.SRTT = int(v.mss), v.srtt
-		// We have been giving way for some rounds, so start from half of what we had.
 		config.Window = int(max(v.cwnd, w.reference.Bytes(v.srtt)/2))
-		v.rival, v.guard = &cubic{window: newWindow(config), hystart: hystart{off: true}, fastConvergence: true}, lossGuard{}
-		v.rival.ssthresh = v.rival.cwnd
+		v.rival, v.guard, v.retreat = newContest(config), lossGuard{}, retreat{}
 	case verdict == pathClear:
 		v.rival = nil
 	case verdict == newRoute:
@@ -254,6 +279,7 @@ func (v *vegasX) act(verdict verdict) {
 
 func (v *vegasX) OnLoss(l Loss) {
 	v.round.lost += float64(l.Bytes)
+	v.watch.onLoss(l.Flow)
 	if v.rival != nil {
 		v.rival.OnLoss(l)
 	}
@@ -292,7 +318,7 @@ func (v *vegasX) OnIdle(i Idle) {
 func (v *vegasX) Window() int {
 	cwnd := v.cwnd
 	if v.rival != nil {
-		cwnd = max(cwnd, v.rival.cwnd)
+		cwnd = max(cwnd, rivalGain*v.rival.cwnd)
 	}
 	if v.watch.draining {
 		cwnd = min(cwnd, max(v.watch.window, 3*v.mss))
