@@ -10,6 +10,7 @@ const (
 	// The time from the lowest RTT to the next drain: as a rule, beside a
 	// rival, and after a first drain that left a queue.
 	drainInterval, rivalInterval, doubtInterval = 5 * time.Second, 3 * time.Second, 500 * time.Millisecond
+	baseLife                                    = 12 * time.Second
 	waryTime                                    = 15 * time.Second
 	// drainPatience lets flows with longer RTTs join in.
 	drainPatience = 250 * time.Millisecond
@@ -45,7 +46,7 @@ type watch struct {
 	window   float64
 	// A drain lasts from earliest to latest, until the queue is within tolerance.
 	earliest, latest, tolerance time.Duration
-	baseBefore, endedAt                     time.Duration
+	baseBefore, endedAt         time.Duration
 	// settling counts the rounds that still show the drain.
 	settling int
 
@@ -56,6 +57,9 @@ type watch struct {
 	repeats int
 	// rises counts those in a row that stopped higher than the one before.
 	rises int
+	// least is the lowest RTT since leastSince. BaseRTT takes its value now and then, unless we are competing.
+	least, leastSince time.Duration
+	competing         bool
 	// waryUntil is set by loss behind a long queue.
 	waryUntil time.Duration
 	// swollen counts rounds in a row with too long a queue.
@@ -80,6 +84,7 @@ func (w *watch) onSample(now, rtt time.Duration) verdict {
 			w.low = rtt
 		}
 	}
+	w.expire(now, rtt)
 	emptied := w.low-w.base <= w.tolerance
 	if !w.draining || now < w.earliest || now < w.latest && !emptied {
 		return noVerdict
@@ -101,7 +106,7 @@ func (w *watch) onSample(now, rtt time.Duration) verdict {
 		}
 		return noVerdict
 	}
-	if w.repeats++; (w.low - w.floor).Abs() > max(w.low/200, time.Millisecond/2) {
+	if w.repeats++; (w.low - w.floor).Abs() > max(w.low/200, (w.low-w.base)/32, time.Millisecond/2) {
 		w.repeats = 0
 	}
 	if w.rises++; w.floor > 0 && w.repeats > 0 || w.low < w.floor {
@@ -117,6 +122,16 @@ func (w *watch) onSample(now, rtt time.Duration) verdict {
 		return rivalPresent
 	}
 	return noVerdict
+}
+
+// expire catches a longer route that is too noisy for drains to agree on.
+func (w *watch) expire(now, rtt time.Duration) {
+	if w.least == 0 || w.competing {
+		w.least, w.leastSince = rtt, now
+	}
+	if w.least = min(w.least, rtt); now-w.leastSince > max(baseLife, 30*rtt) {
+		w.base, w.least = w.least, 0
+	}
 }
 
 func (w *watch) onLoss(f Flow) {
@@ -136,13 +151,13 @@ func (w *watch) settled() bool {
 
 // due is called once per settled round, and reports whether to drain now.
 func (w *watch) due(now, srtt time.Duration, rate Rate, queue float64, competing bool) bool {
-	w.reference = max(w.reference, rate)
+	w.reference, w.competing = max(w.reference, rate), competing
 	if w.swollen++; queue <= 2 {
 		w.swollen = 0
 	}
 	switch {
 	case w.streak < 0 && (!competing || w.repeats > 0):
-		return now-w.lowAt > doubtInterval
+		return now-w.lowAt > doubtInterval || now-w.endedAt > doubtInterval*3/2
 	case competing:
 		// A queue that is short anyway would say nothing about who fills it.
 		interval := max(rivalInterval, 4*srtt)

@@ -24,6 +24,8 @@ const (
 type lossGuard struct {
 	// random is the estimated share of random loss, from so many bytes.
 	random, observed float64
+	// depth is the longest queue that a whole round has met.
+	depth time.Duration
 	// excess adds up the loss beyond it, in bytes.
 	excess float64
 	// ceiling is the window that met congestion, or zero. age and span count rounds.
@@ -33,7 +35,7 @@ type lossGuard struct {
 }
 
 // onRound reports whether the round showed congestion.
-func (g *lossGuard) onRound(r xRound, mss float64, starting, noQueue bool) bool {
+func (g *lossGuard) onRound(r xRound, mss float64, starting bool, queue, content time.Duration) bool {
 	total := r.acked + r.lost
 	if g.age++; g.ceiling > 0 && g.age > 4*g.span {
 		g.ceiling = 0
@@ -42,16 +44,26 @@ func (g *lossGuard) onRound(r xRound, mss float64, starting, noQueue bool) bool 
 		return false
 	}
 	// A start that meets the capacity doubles past it, so its loss is unmistakable.
-	if starting && r.lost > max(8*mss, (maxRandomLoss+g.random)*total) {
+	likely := 3 * (g.random + 3*mss/(g.observed+mss)) * total
+	if starting && r.lost > min(max(8*mss, (maxRandomLoss+g.random)*total), 16*mss+likely) {
 		return true
 	}
-	if noQueue && (starting || g.ceiling > 0 && g.age < g.span/2) {
+	// A buffer that has held twice this queue did not overflow. A policer's loss is heavy at once.
+	roomy := g.depth > 2*max(queue, content/2) && g.depth > content*3/2 && g.ceiling == 0 && r.lost <= 8*mss+maxRandomLoss*total
+	if roomy || queue < content/2 && (starting || g.ceiling > 0 && g.age < g.span/2) {
 		g.observed = min(max(g.observed, lossMemory*mss/8)+total, max(lossMemory*mss, total))
 		g.random = min(g.random+(r.lost/total-g.random)*total/g.observed, maxRandomLoss)
 	}
+	if roomy {
+		return false
+	}
 	g.excess = max(0, g.excess+r.lost-(1.5*g.random+0.002)*total)
 	// Random loss comes in clumps, so the more of it there is, the more it takes.
-	return !starting && g.excess > (3+500*g.random)*mss+total/100
+	clump := 3 + 500*g.random
+	if g.age < g.span && g.ceiling > 0 {
+		clump += 8 // below the ceiling, congestion would have to last
+	}
+	return !starting && g.excess > clump*mss+total/100
 }
 
 func (g *lossGuard) setCeiling(window, mss float64, srtt time.Duration) {

@@ -27,6 +27,7 @@ const (
 	maxStartQueue = 25 * time.Millisecond
 	largeWindow   = 700
 	minSegments   = 4
+	maxSpacing    = 15 * time.Millisecond
 	maxHaste      = 8
 )
 
@@ -47,7 +48,7 @@ type vegasX struct {
 	// empty counts rounds in a row without one, afterwards.
 	empty int
 	// shed is how far BaseRTT has fallen since the last drain began.
-	shed time.Duration
+	shed, srttBefore time.Duration
 	// restart, if positive, caps the window while it reopens after a timeout.
 	restart float64
 
@@ -132,21 +133,22 @@ func (v *vegasX) startGain() float64 {
 func (v *vegasX) sample(a Ack) {
 	w := &v.watch
 	base := w.base
-	was := w.draining //DBG
+	wasDraining := w.draining
 	if verdict := w.onSample(a.Now, a.RTT); verdict != noVerdict {
 		v.act(verdict)
 	}
-	if was && !w.draining {
-		v.dbg(a.Now, "drained")
-	} //DBG
+	if wasDraining && !w.draining && v.rival == nil {
+		v.jitter.onDrain(v.srttBefore-a.SRTT, a.SRTT-w.base, v.targetDelay(Per(v.cwnd, a.SRTT)))
+	}
 	if !v.starting {
-		v.jitter.onSample(a.Now, a.RTT-w.base)
+		v.jitter.onSample(a.Now, a.RTT-base, time.Duration(float64(a.SRTT)*v.mss/v.cwnd)/4)
 		// A new low means that our BaseRTT held a queue, which someone is draining. Join in.
 		if v.shed += max(base-w.base, 0); !w.draining && v.shed > time.Millisecond+v.jitter.allowance {
 			v.drain(a.Now, Per(float64(v.Window()), a.SRTT))
 		}
 		return
 	}
+	v.jitter.onSample(a.Now, a.RTT-base, 0)
 	rate := v.delivered()
 	if v.queued++; a.RTT-w.base < max(min(w.base/16, maxStartQueue), v.targetDelay(rate), 4*time.Millisecond) {
 		v.queued = 0
@@ -174,9 +176,9 @@ func (v *vegasX) drain(now time.Duration, rate Rate) {
 	content := v.targetDelay(max(v.watch.reference, rate))
 	depth, tolerance := drainDepth, content*3/2
 	if v.rival != nil {
-		depth, tolerance = rivalDrainDepth, content*3/4
+		depth, tolerance = rivalDrainDepth, max(content*3/4, v.targetDelay(rate)/2)
 	}
-	v.shed = 0
+	v.shed, v.srttBefore = 0, v.srtt
 	v.watch.begin(now, v.srtt, rate.Bytes(v.watch.base)*depth, tolerance+v.jitter.allowance)
 }
 
@@ -187,6 +189,7 @@ func (v *vegasX) endRound(a Ack) {
 	if r.minRTT == 0 || sent == 0 {
 		return
 	}
+	v.guard.depth = max(v.guard.depth, r.minRTT-w.base-v.jitter.allowance)
 	if !v.starting && !w.settled() {
 		return
 	}
@@ -194,27 +197,28 @@ func (v *vegasX) endRound(a Ack) {
 	if v.rival == nil && !v.starting && v.retreat.onRound(a.Now, r, v.cwnd, rate.Bytes(queue)/v.target(rate), w.base) {
 		w.streak = -3
 		v.act(rivalPresent)
-		v.dbg(a.Now, "retreat") //DBG
 	}
 	if !v.starting && queue > v.targetDelay(max(w.reference, rate))*3/2 {
 		r.lost = 0 // the queue shows this congestion, and steering answers it
 	}
-	if v.rival == nil && v.guard.onRound(r, v.mss, v.starting, queue < v.targetDelay(rate)/2) {
+	if v.rival == nil && v.guard.onRound(r, v.mss, v.starting, queue, v.targetDelay(rate)) {
 		v.backOff(a.Now)
 	}
 	if v.starting || w.draining {
 		return
 	}
-	if v.rival == nil {
-		v.jitter.onRound(a.Now, r.maxRTT-r.minRTT-trend, time.Duration(float64(r.minRTT)*v.mss/sent))
+	if v.rival != nil && a.Now < v.jitter.quietUntil {
+		v.jitter.quietUntil = a.Now + quietTime // its queue hides the floor
+	} else if v.rival == nil {
+		v.jitter.onRound(a.Now, r.maxRTT-r.minRTT-trend/2, time.Duration(float64(r.minRTT)*v.mss/sent))
 	}
 	// The round's minimum is a round behind. Growth may not speed up on that alone.
 	if v.empty++; !a.WindowLimited || max(queue, a.RTT-w.base-v.jitter.allowance-v.config.Burst) > v.targetDelay(rate)/4 {
 		v.empty = 0
 	}
 	v.steer(sent, rate, queue, a.WindowLimited)
-	if w.due(a.Now, a.SRTT, rate, float64(queue)/float64(v.targetDelay(max(w.reference, rate))), v.rival != nil) {
-		v.cwnd = max(min(v.cwnd, sent+v.target(rate)-rate.Bytes(queue)), minSegments*v.mss)
+	if w.due(a.Now, a.SRTT, rate, float64(queue)/float64(v.targetDelay(max(w.reference, rate))), v.rival != nil) && (a.WindowLimited || queue > v.targetDelay(rate)) {
+		v.cwnd = max(min(v.cwnd, sent+v.target(rate)-rate.Bytes(queue)), 3*v.mss)
 		v.drain(a.Now, rate)
 	}
 }
@@ -248,12 +252,11 @@ func (v *vegasX) steer(sent float64, rate Rate, queue time.Duration, windowLimit
 	if limit := v.guard.limit(); v.cwnd > limit {
 		v.cwnd, v.empty = limit, 0
 	}
-	v.cwnd = max(v.cwnd, minSegments*v.mss)
+	v.cwnd = max(v.cwnd, 3*v.mss)
 }
 
 // backOff answers congestion that the queue did not show.
 func (v *vegasX) backOff(now time.Duration) {
-	defer v.dbg(now, "backoff") //DBG
 	v.guard.setCeiling(min(v.cwnd, v.delivered().Bytes(v.watch.base+v.jitter.allowance)/(1-v.guard.random)), v.mss, v.srtt)
 	if v.starting {
 		v.endStart(now)
@@ -321,7 +324,7 @@ func (v *vegasX) Window() int {
 		cwnd = max(cwnd, rivalGain*v.rival.cwnd)
 	}
 	if v.watch.draining {
-		cwnd = min(cwnd, max(v.watch.window, 3*v.mss))
+		cwnd = min(cwnd, max(v.watch.window, 2*v.mss))
 	}
 	if v.restart > 0 {
 		cwnd = min(cwnd, v.restart)
@@ -329,7 +332,10 @@ func (v *vegasX) Window() int {
 	return int(cwnd)
 }
 
-func (v *vegasX) PacingRate() Rate {
+// PacingRate keeps segments close enough together that no ACK waits for its timer, which would pass for a queue.
+func (v *vegasX) PacingRate() Rate { return max(v.evenRate(), Per(v.mss, maxSpacing)) }
+
+func (v *vegasX) evenRate() Rate {
 	switch window := float64(v.Window()); {
 	case v.starting || v.restart > 0:
 		return Per(v.startGain()*window, v.srtt)

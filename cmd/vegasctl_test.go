@@ -20,7 +20,7 @@ func TestSendAndGet(t *testing.T) {
 	s := newSite(t)
 	d := s.fileDaemon("--cc", "reno")
 	big, small := s.random("tree/big", 3<<20), s.random("tree/sub/small", 10)
-	if out := s.ok("send" + d.to + "tree"); !strings.Contains(out, "sent 2 files") || !strings.Contains(out, "cc vegas;") {
+	if out := s.ok("send" + d.to + "tree"); !strings.Contains(out, "sent 2 files") || !strings.Contains(out, "cc vegas-x;") {
 		t.Errorf("the summary is %q", out)
 	}
 	s.expect("inbox/tree/big", big)
@@ -198,7 +198,7 @@ func TestPerf(t *testing.T) {
 			t.Errorf("%q: got %+v", direction, e)
 		}
 	}
-	if out := s.ok("perf -t 0.1" + d.to); !strings.Contains(out, "receiver") || !strings.Contains(out, "cc vegas;") {
+	if out := s.ok("perf -t 0.1" + d.to); !strings.Contains(out, "receiver") || !strings.Contains(out, "cc vegas-x;") {
 		t.Errorf("got %q", out)
 	}
 }
@@ -209,7 +209,7 @@ func TestDemo(t *testing.T) {
 	p.Env = append(os.Environ(), "TMPDIR="+s.path("inbox"))
 	check(t, p.Start())
 	s.finish(p, 0, "")
-	for _, name := range []string{"vegas", "newreno", "cubic"} {
+	for _, name := range []string{"vegas-x", "vegas", "newreno", "cubic"} {
 		if !strings.Contains(p.stdout.String(), "\n"+name+" ") {
 			t.Errorf("no row for %s in %s", name, &p.stdout)
 		}

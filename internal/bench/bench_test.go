@@ -10,6 +10,7 @@ import (
 
 	"github.com/vegas-tcp/vegas/internal/bench"
 	"github.com/vegas-tcp/vegas/internal/scenario"
+	"github.com/vegas-tcp/vegas/internal/testenv"
 )
 
 func simulate(t testing.TB, source *scenario.Source, err error) *bench.Result {
@@ -222,5 +223,12 @@ func TestAMisspeltMeasureNamesItsLine(t *testing.T) {
 		if err == nil || !strings.HasPrefix(err.Error(), want) {
 			t.Errorf("%s: %v", formula, err)
 		}
+	}
+}
+
+// skipIfSlow leaves out long simulations under the race detector, which has nothing to find in them.
+func skipIfSlow(t *testing.T) {
+	if testenv.Race {
+		t.Skip("a simulation runs on one goroutine")
 	}
 }

@@ -16,7 +16,7 @@ import (
 )
 
 var (
-	surveyPaths = flag.Int("paths", 0, "run TestSurvey on so many random paths of each kind")
+	surveyPaths = flag.Int("paths", 1, "run TestSurvey on so many random paths of each kind")
 	surveySeed  = flag.Uint64("survey-seed", 1, "draw them from this seed")
 	surveyCC    = flag.String("survey-cc", cc.Default, "with this controller")
 )
@@ -104,8 +104,8 @@ var surveys = []struct {
 	}},
 	{"new-route", 200, aloneMeasures, func(p path) trial {
 		rtt := min(p.rtt*p.between(0.3, 6), 600)
-		settled := 10 + math.Round(max(12, rtt/20))
-		return alone(settled+5, settled, fmt.Sprintf("queue %d at 10s delay %.3gms", p.buffer(1, 4), max(rtt-p.rtt/2, 0.5)), "")
+		settled, delay := 10+math.Round(max(12, rtt/20)), max(rtt-p.rtt/2, 0.5)
+		return alone(settled+5, settled, fmt.Sprintf("queue %d at 10s delay %.3gms %.2gms", p.buffer(1, 4), delay, float64(p.IntN(2))*min(delay/4, 3)), "")
 	}},
 	{"fairness", 200, []string{"Jain's index", "use, %", "-mean queueing delay, ms"}, func(p path) trial {
 		n := min(2+p.IntN(15), 2+int(p.rate*p.rtt/100))
@@ -133,10 +133,7 @@ var surveys = []struct {
 //
 //	go test ./internal/bench -run Survey -paths 40 -v
 func TestSurvey(t *testing.T) {
-	if *surveyPaths == 0 {
-		*surveyPaths = 1
-		defer func() { *surveyPaths = 0 }()
-	}
+	skipIfSlow(t)
 	for kind, survey := range surveys {
 		t.Run(survey.name, func(t *testing.T) {
 			type outcome struct {

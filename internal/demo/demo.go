@@ -22,15 +22,15 @@ import (
 )
 
 // The default experiment. The buffer is one and a half times what the path
-// holds, and the file takes about five seconds, enough for NewReno to refill it.
+// holds, and the file takes over four seconds, enough for NewReno to refill it.
 const (
 	Netem     = "rate 20mbit delay 20ms queue 100"
 	NetemBack = "delay 20ms"
-	Bytes     = 12 << 20
+	Bytes     = 10 << 20
 )
 
 // Controllers are those that the demo compares by default.
-func Controllers() []string { return []string{"vegas", "newreno", "cubic"} }
+func Controllers() []string { return []string{"vegas-x", "vegas", "newreno", "cubic"} }
 
 // Outcome is one controller's transfer.
 type Outcome struct {

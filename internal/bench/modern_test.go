@@ -1,0 +1,65 @@
+package bench_test
+
+import (
+	"regexp"
+	"testing"
+
+	"github.com/vegas-tcp/vegas/internal/bench"
+	"github.com/vegas-tcp/vegas/internal/scenario"
+)
+
+// modern runs a built-in scenario for one controller.
+func modern(t *testing.T, name, controller string) []bench.Case {
+	entries, err := scenario.Find(name)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return fromText(t, regexp.MustCompile(`cc = \[.*`).ReplaceAllString(entries[0].Text, `cc = ["`+controller+`"]`)).All()
+}
+
+func TestVegasXMeetsItsTargets(t *testing.T) {
+	// For each measure, the least and the most that it may be.
+	for name, bounds := range map[string][][2]float64{
+		"path-deep": {{90, 100}, {0, 5}}, "path-shallow": {{90, 100}, {0, 5}}, "path-lossy": {{90, 100}, {0, 5}}, "path-geo": {{13, 20}, {0, 30}},
+		"start": {{90, 100.1}}, "reroute": {{90, 100.1}, {0, 5}}, "rate-change": {{90, 100.1}, {0, 5}},
+		"fairness": {{0.95, 1}, {0, 15}}, "rival": {{35, 65}, {0, 5}}, "small-buffer": {{0, 1}, {80, 100}}, "noise": {{80, 100}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			skipIfSlow(t)
+			t.Parallel()
+			for _, c := range modern(t, name, "vegas-x") {
+				for i, b := range bounds {
+					if m := c.Measures[i]; m.Mean < b[0] || m.Mean > b[1] {
+						t.Errorf("%s: %s is %v, want %v to %v", c.Label(), m.Name, m.Mean, b[0], b[1])
+					}
+				}
+			}
+		})
+	}
+}
+
+func TestShortTransfersTakeNoLongerThanCubics(t *testing.T) {
+	cubic := modern(t, "short", "cubic")
+	for i, c := range modern(t, "short", "vegas-x") {
+		if got, most := c.Measures[0].Mean, cubic[i].Measures[0].Mean; got > 1.01*most {
+			t.Errorf("%s: %v ms, and CUBIC takes %v", c.Label(), got, most)
+		}
+	}
+}
+
+// The figures are those of Linux's BBR behind vegasctl link, in docs/modes.md.
+func TestBBRIsLikeTheKernels(t *testing.T) {
+	skipIfSlow(t)
+	for name, want := range map[string][2]float64{"path-deep": {94.1, 12}, "path-lossy": {92.8, 10}} {
+		measures := modern(t, name, "bbr")[0].Measures
+		near(t, name+" goodput", measures[0].Mean, want[0], 0.03)
+		near(t, name+" delay", measures[1].Mean, want[1], 0.3)
+	}
+}
+
+func TestCopaHoldsItsFewSegments(t *testing.T) {
+	r := fromFlags(t, scenario.Flags{Netem: "rate 10mbit delay 20ms queue 200", NetemBack: "delay 20ms", Flows: []string{"cc=copa"}})
+	if r.Link.Utilization < 0.9 || r.Link.QueueMean > 6 {
+		t.Errorf("got %+v", r.Link)
+	}
+}
