@@ -82,7 +82,9 @@ func (c *copa) endRound() {
 
 	// Among Copa flows the queue nearly empties every five round trips.
 	base := c.minRTT.best()
-	if c.weight++; !c.mayCompete || c.recentMin.best()-base <= (c.recentMax.best()-base)/10 {
+	// With delayed ACKs, each sample also holds the wait behind the first segment of its pair.
+	nearly := (c.recentMax.best()-base)/10 + time.Duration(float64(c.srtt)*c.mss/c.cwnd)
+	if c.weight++; !c.mayCompete || c.recentMin.best()-base <= nearly {
 		c.weight = c.defaultWeight
 	}
 	c.weight = min(c.weight, max(c.cwnd/c.mss, c.defaultWeight))

@@ -1,0 +1,25 @@
+module github.com/vegas-tcp/vegas/bench/peers
+
+go 1.26.0
+
+require (
+	github.com/quic-go/quic-go v0.66.0
+	github.com/vegas-tcp/vegas v0.0.0
+	github.com/vishvananda/netlink v1.3.1
+	golang.org/x/sys v0.51.0
+	gvisor.dev/gvisor v0.0.0-20250503011706-39ed1f5ac29c
+)
+
+require (
+	github.com/google/btree v1.1.2 // indirect
+	github.com/google/gopacket v1.1.19 // indirect
+	github.com/pelletier/go-toml/v2 v2.4.3 // indirect
+	github.com/songgao/water v0.0.0-20200317203138-2b4b6d7c09d8 // indirect
+	github.com/vishvananda/netns v0.0.5 // indirect
+	golang.org/x/crypto v0.61.0 // indirect
+	golang.org/x/net v0.65.0 // indirect
+	golang.org/x/time v0.7.0 // indirect
+	gonum.org/v1/gonum v0.17.0 // indirect
+)
+
+replace github.com/vegas-tcp/vegas => ../..

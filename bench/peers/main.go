@@ -1,0 +1,60 @@
+//go:build linux
+
+// Peers measures this stack beside others, in alternation, and prints medians and
+// ratios. It needs root. All traffic stays in network namespaces of its own.
+package main
+
+import (
+	"flag"
+	"fmt"
+	"os"
+	"regexp"
+	"time"
+)
+
+var (
+	rounds  = flag.Int("rounds", 5, "how often to measure each contender")
+	length  = flag.Duration("time", 2*time.Second, "the length of a timed measurement")
+	only    = flag.String("only", "", "run only the works whose name matches this `REGEXP`")
+	profile = flag.String("profile", "", "write each child's CPU profile into this `DIR`")
+)
+
+func main() {
+	flag.Parse()
+	var err error
+	if flag.NArg() > 0 {
+		err = runChild(flag.Arg(0), flag.Arg(1))
+	} else {
+		err = compare()
+	}
+	if err != nil {
+		fmt.Fprintln(os.Stderr, "peers:", err)
+		os.Exit(1)
+	}
+}
+
+func compare() error {
+	chosen, err := regexp.Compile(*only)
+	if err != nil || *rounds < 1 {
+		return fmt.Errorf("-only needs a regular expression, and -rounds at least 1 (%w)", err)
+	}
+	for _, w := range works {
+		if !chosen.MatchString(w.name) {
+			continue
+		}
+		results := make([][]figures, len(w.contenders))
+		for range min(*rounds, w.mostRounds()) {
+			for i, c := range w.contenders {
+				f, err := measure(c)
+				if err != nil {
+					return fmt.Errorf("%s, %s: %w", w.name, c.name, err)
+				}
+				results[i] = append(results[i], f)
+			}
+		}
+		if err := report(os.Stdout, w, results); err != nil {
+			return err
+		}
+	}
+	return nil
+}
