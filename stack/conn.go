@@ -13,7 +13,13 @@ import (
 	"github.com/vegas-tcp/vegas/internal/tcp"
 )
 
-const network = "tcp"
+const (
+	network = "tcp"
+	// A call polls after bulkBytes without a sleep, and gives up after maxPolls
+	// that brought it nothing. A writer also polls every pollBytes.
+	bulkBytes, pollBytes = 32 << 10, 128 << 10
+	maxPolls             = 16
+)
 
 // Conn is a TCP connection and a net.Conn. Its errors match those of the
 // syscall package, such as ECONNRESET, with errors.Is. Close it to free its buffers.
@@ -32,6 +38,14 @@ type direction struct {
 	ready    sync.Cond
 	deadline time.Time
 	timer    *time.Timer
+	// moved counts bytes since the last sleep, and polls the fetches of the current call.
+	moved, polls int
+}
+
+// bulk starts a call, and reports whether the data has been coming fast enough to poll for more.
+func (d *direction) bulk() bool {
+	d.polls = 0
+	return d.moved >= bulkBytes
 }
 
 func (d *direction) expired() bool { return !d.deadline.IsZero() && time.Until(d.deadline) <= 0 }
@@ -103,16 +117,32 @@ func (c *Conn) opError(op string, err error) error {
 func (c *Conn) Read(p []byte) (int, error) {
 	c.stack.mu.Lock()
 	defer c.stack.mu.Unlock()
-	for {
+	for polling := c.reading.bulk(); ; {
 		n, err := 0, c.usable(&c.reading)
 		if err == nil {
 			n, err = c.endpoint.Read(p)
 		}
+		if n == 0 && err == nil && len(p) > 0 {
+			lent := c.endpoint.Lend(p)
+			if polling = c.await(&c.reading, polling); lent {
+				n = c.endpoint.Reclaim()
+			}
+		}
 		if n > 0 || err != nil || len(p) == 0 {
+			c.reading.moved = min(c.reading.moved+n, bulkBytes)
 			return n, c.opError("read", err)
 		}
-		c.reading.wait()
 	}
+}
+
+// await waits for a change, by fetching input if polling. It reports whether to go on so.
+func (c *Conn) await(d *direction, polling bool) bool {
+	if d.polls++; polling && d.polls < maxPolls {
+		return c.stack.poll(true)
+	}
+	d.moved, d.polls = 0, 0
+	d.wait()
+	return false
 }
 
 // Write returns once all of p is queued. Large writes make the best use of offload.
@@ -121,17 +151,23 @@ func (c *Conn) Write(p []byte) (int, error) {
 	defer c.writer.Unlock()
 	c.stack.mu.Lock()
 	defer c.stack.mu.Unlock()
-	for done := 0; ; {
-		n, err := 0, c.usable(&c.writing)
+	d := &c.writing
+	for done, polling := 0, d.bulk(); ; {
+		n, err := 0, c.usable(d)
 		if err == nil {
 			n, err = c.endpoint.Write(p[done:])
+		}
+		// Taking the ACKs as they come keeps the send buffer small, and so in the cache.
+		if d.moved += n; d.moved >= pollBytes+bulkBytes {
+			d.moved = bulkBytes
+			c.stack.poll(false)
 		}
 		if done += n; done == len(p) || err != nil {
 			return done, c.opError("write", err)
 		}
 		// Sending what was written may have made room already.
 		if n == 0 {
-			c.writing.wait()
+			polling = c.await(d, polling)
 		}
 	}
 }

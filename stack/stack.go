@@ -70,9 +70,10 @@ type Counters struct {
 
 // Stack is a TCP/IP host on one link. It is safe for concurrent use.
 type Stack struct {
-	link  link.Link
-	addrs []netip.Addr
-	done  chan struct{}
+	link   link.Link
+	poller link.Poller
+	addrs  []netip.Addr
+	done   chan struct{}
 
 	closeOnce sync.Once
 	closeErr  error
@@ -107,7 +108,7 @@ func New(l link.Link, c Config) (*Stack, error) {
 	if err != nil {
 		return nil, errors.Join(err, l.Close())
 	}
-	s := &Stack{link: l, addrs: config.Addrs, done: make(chan struct{})}
+	s := &Stack{link: l, poller: l.Info().Poller, addrs: config.Addrs, done: make(chan struct{})}
 	s.drained.L = &s.mu
 	config.OnTimer = func() {
 		s.mu.Lock()
@@ -205,6 +206,16 @@ func (s *Stack) Close() error {
 	s.stop(net.ErrClosed, s.host.Close)
 	s.closeOnce.Do(func() { s.closeErr = s.link.Close() })
 	return s.closeErr
+}
+
+// poll fetches input on this goroutine, with s.mu held before and after.
+func (s *Stack) poll(beforeSleep bool) bool {
+	if s.poller == nil {
+		return false
+	}
+	s.mu.Unlock()
+	defer s.mu.Lock()
+	return s.poller.Poll(beforeSleep)
 }
 
 // waitFor waits on cond, with s.mu held, until done reports true or ctx ends.

@@ -14,14 +14,14 @@ import (
 	"github.com/vegas-tcp/vegas/stack/link"
 )
 
-type system struct{}
+type system struct{ device *water.Interface }
 
 func (d *Device) create(c Config) error {
 	device, err := water.New(water.Config{DeviceType: water.TUN, PlatformSpecificParams: water.PlatformSpecificParams{Name: c.Name}})
 	if err != nil {
 		return fmt.Errorf("%w (on macOS this takes root, and a free name such as utun7)", err)
 	}
-	d.file, d.name = device, device.Name()
+	d.file, d.device, d.name = device, device, device.Name()
 	return nil
 }
 
@@ -48,7 +48,7 @@ func (d *Device) configure(addrs []netip.Prefix) error {
 func (d *Device) receive(r link.Receiver) error {
 	buf, batch := make([]byte, wire.MaxPacket), make([]link.Packet, 1)
 	for {
-		n, err := d.file.Read(buf)
+		n, err := d.device.Read(buf)
 		if err != nil {
 			return err
 		}
@@ -62,7 +62,9 @@ func (d *Device) send(batch []link.Packet) {
 		count, _ := batch[i].Segments()
 		for n := range count {
 			d.packet = batch[i].AppendSegment(d.packet[:0], n)
-			_, _ = d.file.Write(d.packet) // a link may drop
+			_, _ = d.device.Write(d.packet) // a link may drop
 		}
 	}
 }
+
+func (d *Device) poller() link.Poller { return nil }

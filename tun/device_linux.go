@@ -42,7 +42,6 @@ func (d *Device) create(c Config) error {
 			return err
 		}
 	}
-	d.file = file
 	return d.useFile(file)
 }
 

@@ -19,3 +19,5 @@ func (d *Device) create(Config) error            { return errUnsupported }
 func (d *Device) configure([]netip.Prefix) error { return errUnsupported }
 func (d *Device) receive(link.Receiver) error    { return errUnsupported }
 func (d *Device) send([]link.Packet)             {}
+
+func (d *Device) poller() link.Poller { return nil }

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/vegas-tcp/vegas/internal/poll"
 	"github.com/vegas-tcp/vegas/internal/wire"
 	"github.com/vegas-tcp/vegas/stack/clock"
 	"github.com/vegas-tcp/vegas/stack/link"
@@ -20,7 +21,7 @@ const (
 )
 
 type system struct {
-	raw syscall.RawConn
+	input *poll.File
 	// write sends pending. It is made once, so that Send allocates nothing.
 	write   func(fd uintptr)
 	pending []link.Packet
@@ -32,16 +33,18 @@ type system struct {
 func (d *Device) useFile(file *os.File) (err error) {
 	d.write = func(fd uintptr) {
 		for i := range d.pending {
+			d.input.Moved(d.pending[i].Len())
 			d.sendPacket(fd, &d.pending[i])
 		}
 	}
-	d.raw, err = file.SyscallConn()
+	d.input, err = poll.Adopt(file)
+	d.file = d.input
 	return err
 }
 
 func (d *Device) send(batch []link.Packet) {
 	d.pending = batch
-	_ = d.raw.Control(d.write) // fails only once closed
+	_ = d.input.Raw.Control(d.write) // fails only once closed
 	d.pending = nil
 }
 
@@ -84,11 +87,12 @@ func (d *Device) writev(fd uintptr, data []byte, tail [][]byte) syscall.Errno {
 func (d *Device) receive(r link.Receiver) error {
 	buf, batch := make([]byte, batchBytes), make([]link.Packet, 0, batchPackets)
 	var errno syscall.Errno
-	read := func(fd uintptr) bool {
-		for free := buf; len(free) >= maxRead && len(batch) < batchPackets; {
+	free := buf
+	read := func(fd uintptr) {
+		for free = buf; len(free) >= maxRead && len(batch) < batchPackets; {
 			var n uintptr
 			if n, _, errno = unix.RawSyscall(unix.SYS_READ, fd, uintptr(unsafe.Pointer(&free[0])), maxRead); errno != 0 {
-				return len(batch) > 0 || errno != unix.EAGAIN
+				return
 			}
 			p, ok := link.Packet{Data: free[:n]}, true
 			if d.offload {
@@ -98,18 +102,22 @@ func (d *Device) receive(r link.Receiver) error {
 				batch, free = append(batch, p), free[n:]
 			}
 		}
-		return true
 	}
-	for {
-		if err := d.raw.Read(read); err != nil {
-			return err
+	var failure error
+	return d.input.Run(func() (bytes int, ok bool) {
+		if d.input.Raw.Control(read) != nil {
+			return 0, false
 		}
-		if len(batch) > 0 {
+		if errno != 0 && errno != unix.EAGAIN && errno != unix.EINTR {
+			failure = errno
+			d.input.Interrupt()
+		}
+		if ok = len(batch) > 0; ok {
 			r.Deliver(batch)
 			batch = batch[:0]
 		}
-		if errno != 0 && errno != unix.EAGAIN && errno != unix.EINTR {
-			return errno
-		}
-	}
+		return len(buf) - len(free), ok || errno != unix.EAGAIN
+	}, func() error { return failure })
 }
+
+func (d *Device) poller() link.Poller { return d.input }

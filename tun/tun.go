@@ -43,7 +43,7 @@ type Config struct {
 // Device is a link.Link. The device, with its addresses and routes, lasts
 // until Close or the end of the process.
 type Device struct {
-	file    io.ReadWriteCloser
+	file    io.Closer
 	name    string
 	mtu     int
 	log     *slog.Logger
@@ -104,7 +104,9 @@ func (d *Device) Name() string { return d.name }
 func (d *Device) Offload() bool { return d.offload }
 
 // Info gives the device's MTU.
-func (d *Device) Info() link.Info { return link.Info{MTU: d.mtu, SafeMTU: min(d.mtu, safeMTU)} }
+func (d *Device) Info() link.Info {
+	return link.Info{MTU: d.mtu, SafeMTU: min(d.mtu, safeMTU), Poller: d.poller()}
+}
 
 // Start begins delivery to r.
 func (d *Device) Start(r link.Receiver) {

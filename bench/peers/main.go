@@ -5,10 +5,12 @@
 package main
 
 import (
+	"errors"
 	"flag"
 	"fmt"
 	"os"
 	"regexp"
+	"slices"
 	"time"
 )
 
@@ -16,6 +18,7 @@ var (
 	rounds  = flag.Int("rounds", 5, "how often to measure each contender")
 	length  = flag.Duration("time", 2*time.Second, "the length of a timed measurement")
 	only    = flag.String("only", "", "run only the works whose name matches this `REGEXP`")
+	who     = flag.String("who", "", "run only the contenders whose name matches this `REGEXP`")
 	profile = flag.String("profile", "", "write each child's CPU profile into this `DIR`")
 )
 
@@ -35,11 +38,13 @@ func main() {
 
 func compare() error {
 	chosen, err := regexp.Compile(*only)
-	if err != nil || *rounds < 1 {
-		return fmt.Errorf("-only needs a regular expression, and -rounds at least 1 (%w)", err)
+	named, whoErr := regexp.Compile(*who)
+	if err != nil || whoErr != nil || *rounds < 1 {
+		return errors.New("-only and -who take regular expressions, and -rounds at least 1")
 	}
 	for _, w := range works {
-		if !chosen.MatchString(w.name) {
+		w.contenders = slices.DeleteFunc(w.contenders, func(c contender) bool { return !named.MatchString(c.name) })
+		if !chosen.MatchString(w.name) || len(w.contenders) == 0 {
 			continue
 		}
 		results := make([][]figures, len(w.contenders))

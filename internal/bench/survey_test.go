@@ -35,7 +35,9 @@ func (p path) buffer(low, high float64) int {
 }
 
 // seconds is long enough for so many round trips.
-func (p path) seconds(least, rounds float64) float64 { return math.Round(max(least, rounds*p.rtt/1000)) }
+func (p path) seconds(least, rounds float64) float64 {
+	return math.Round(max(least, rounds*p.rtt/1000))
+}
 
 // trial is the words of a SPEC beside its rate and delay, and then [[flow]] tables and formulas.
 type trial struct {

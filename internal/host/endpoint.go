@@ -177,6 +177,12 @@ func (e *Endpoint) Read(p []byte) (int, error) {
 	return n, err
 }
 
+// Lend is tcp.Conn's Lend.
+func (e *Endpoint) Lend(p []byte) bool { return e.conn.Lend(p) }
+
+// Reclaim is tcp.Conn's Reclaim.
+func (e *Endpoint) Reclaim() int { return e.conn.Reclaim() }
+
 // Write is tcp.Conn's Write.
 func (e *Endpoint) Write(p []byte) (int, error) {
 	n, err := e.conn.Write(e.host.now(), p)

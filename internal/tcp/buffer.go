@@ -11,6 +11,7 @@ const (
 	// reservedPages is how many pages a buffer may hold while memory is tight,
 	// so that every connection keeps moving.
 	reservedPages = 4
+	sparePages    = 64
 )
 
 type page [pageSize]byte
@@ -21,6 +22,8 @@ var pagePool = sync.Pool{New: func() any { return new(page) }}
 type Budget struct {
 	Limit int
 	used  int
+	// spare holds the pages freed last, which are still in the processor's cache.
+	spare []*page
 }
 
 // Used is the memory that buffers hold now.
@@ -34,12 +37,20 @@ func (b *Budget) take(useReserve bool) *page {
 		return nil
 	}
 	b.used += pageSize
+	if last := len(b.spare) - 1; last >= 0 {
+		p := b.spare[last]
+		b.spare[last], b.spare = nil, b.spare[:last]
+		return p
+	}
 	return pagePool.Get().(*page)
 }
 
 func (b *Budget) give(p *page) {
-	b.used -= pageSize
-	pagePool.Put(p)
+	if b.used -= pageSize; len(b.spare) < sparePages {
+		b.spare = append(b.spare, p)
+	} else {
+		pagePool.Put(p)
+	}
 }
 
 // buffer stores stream bytes by offset, in pages that exist only where

@@ -33,6 +33,9 @@ type receiver struct {
 	// duplicate is data that arrived twice, to report once (RFC 2883).
 	duplicate span
 
+	// loan is a waiting reader's buffer. Its length is what has arrived in it.
+	loan []byte
+
 	size, maxSize int
 	// The application read so many bytes since measureAt.
 	measured  int
@@ -113,8 +116,10 @@ func (c *Conn) receive(now clock.Instant, seg *Incoming, start offset) {
 
 func (c *Conn) receiveInOrder(now clock.Instant, seg *Incoming, data []byte, fin bool) {
 	r := &c.rcv
-	n, before := r.buf.write(&c.env.Memory, r.next, data, r.unread() == 0), r.next
-	r.next += offset(n)
+	before := r.next
+	n := c.fillLoan(now, data)
+	stored := r.buf.write(&c.env.Memory, r.next, data[n:], r.unread() == 0)
+	r.next, n = r.next+offset(stored), n+stored
 	if r.starved = n < len(data); r.starved {
 		r.ackDue = true
 	} else if fin {
@@ -138,6 +143,34 @@ func (c *Conn) receiveInOrder(now clock.Instant, seg *Incoming, data []byte, fin
 		r.ackDue = true
 		c.onFinReceived(now)
 	}
+}
+
+// Lend has data that arrives in order put straight into p, which saves a copy, until Reclaim.
+// It reports false if another reader has lent its buffer.
+func (c *Conn) Lend(p []byte) bool {
+	if c.rcv.loan != nil {
+		return false
+	}
+	c.rcv.loan = p[:0:len(p)]
+	return true
+}
+
+// Reclaim ends a loan, and returns how many bytes were read through it.
+func (c *Conn) Reclaim() int {
+	n := len(c.rcv.loan)
+	c.rcv.loan = nil
+	return n
+}
+
+func (c *Conn) fillLoan(now clock.Instant, data []byte) int {
+	r := &c.rcv
+	n := min(len(data), cap(r.loan)-len(r.loan))
+	if n == 0 || r.unread() > 0 || len(r.gaps) > 0 {
+		return 0
+	}
+	r.loan, r.next = append(r.loan, data[:n]...), r.next+offset(n)
+	c.consume(now, n)
+	return n
 }
 
 func (c *Conn) receiveOutOfOrder(now clock.Instant, start offset, data []byte, fin bool) {

@@ -42,4 +42,15 @@ type Info struct {
 	Encapsulated bool
 	// Peer is the outer address of the other end, if there can be only one.
 	Peer netip.AddrPort
+	// Poller is nil unless the link has one.
+	Poller Poller
+}
+
+// Poller lets a busy goroutine fetch its own input, which saves waking two others.
+type Poller interface {
+	// Poll delivers a waiting batch on the caller's goroutine, so the caller must
+	// hold no lock that Deliver takes. It reports whether there was one.
+	// beforeSleep says that the caller has nothing else to do: Poll may then
+	// spin briefly, and after false the link delivers by itself again.
+	Poll(beforeSleep bool) bool
 }

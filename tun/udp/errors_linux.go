@@ -32,7 +32,7 @@ func (l *Link) reject(packet []byte, route link.Route) {
 	case l.rejected <- r:
 	default: // as with real ICMP, a report may be lost
 	}
-	l.wakeReader()
+	l.socket.Interrupt()
 }
 
 // deliverErrors turns errors about outer datagrams into ICMP errors about the
@@ -42,7 +42,7 @@ func (r *receiver) deliverErrors() {
 	// The kernel queued its report of each of these before the sender knew of it.
 	rejections := len(r.rejected)
 	if !r.readErrorQueue() {
-		r.wakeReader()
+		r.socket.Interrupt()
 	}
 	for range rejections {
 		rejected := <-r.rejected
@@ -58,7 +58,7 @@ func (r *receiver) deliverErrors() {
 func (r *receiver) readErrorQueue() bool {
 	for range maxErrors * sendTries {
 		errno := unix.EBADF
-		_ = r.raw.Control(func(fd uintptr) { _, errno = mmsg(unix.SYS_RECVMMSG, fd, r.headers[:1], unix.MSG_ERRQUEUE) })
+		_ = r.socket.Raw.Control(func(fd uintptr) { _, errno = mmsg(unix.SYS_RECVMMSG, fd, r.headers[:1], unix.MSG_ERRQUEUE) })
 		if errno != 0 {
 			return true
 		}

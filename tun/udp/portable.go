@@ -64,3 +64,5 @@ func (l *Link) send(batch []link.Packet) {
 		}
 	}
 }
+
+func (l *Link) poller() link.Poller { return nil }

@@ -1,11 +1,8 @@
 package udp
 
 import (
-	"errors"
 	"net/netip"
-	"os"
 	"syscall"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -52,25 +49,29 @@ func (l *Link) receive(to link.Receiver) {
 	var n int
 	var errno syscall.Errno
 	read := func(fd uintptr) { n, errno = mmsg(unix.SYS_RECVMMSG, fd, r.headers, 0) }
-	try := func(uintptr) bool { return l.raw.Control(read) != nil || errno != unix.EAGAIN }
-	for {
-		n, errno = 0, 0
-		switch err := l.readable.Read(try); {
-		case err == nil && errno == 0:
+	// It ends only when the link is closed.
+	_ = l.socket.Run(func() (bytes int, ok bool) {
+		if l.socket.Raw.Control(read) != nil || errno == unix.EAGAIN {
+			return 0, false
+		}
+		if errno != 0 {
+			r.deliverErrors()
+			return 0, true
+		}
+		bytes = n * int(r.headers[0].length)
+		r.deliver(n)
+		return bytes, true
+	}, func() error {
+		// A wait that is interrupted reads nothing, and a stream of errors must not starve the data.
+		if l.socket.Raw.Control(read) == nil && errno == 0 {
 			r.deliver(n)
-			continue
-		case errors.Is(err, os.ErrDeadlineExceeded):
-			_ = l.events.SetReadDeadline(time.Time{})
-			// A wait that is interrupted reads nothing, and a stream of errors must not starve the data.
-			if l.raw.Control(read) == nil && errno == 0 {
-				r.deliver(n)
-			}
-		case err != nil: // closed
-			return
 		}
 		r.deliverErrors()
-	}
+		return nil
+	})
 }
+
+func (l *Link) poller() link.Poller { return l.socket }
 
 func (r *receiver) message(i int) ([]byte, control, link.Route) {
 	h, s := &r.headers[i], &r.slots[i]

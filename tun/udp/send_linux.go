@@ -98,6 +98,7 @@ func (l *Link) send(batch []link.Packet) {
 }
 
 func (s *sender) flush() {
+	s.socket.Moved(len(s.buf))
 	s.transmit(s.messages)
 	s.buf, s.messages = s.buf[:0], s.messages[:0]
 }
@@ -132,7 +133,7 @@ func (s *sender) attempt(messages []message) (sent int, errno syscall.Errno) {
 		}
 		// The call may have used up the pending error that would have sent the
 		// reader to the error queue. A short count hides such an error.
-		if s.wakeReader(); errno == 0 {
+		if s.socket.Interrupt(); errno == 0 {
 			break
 		}
 	}
@@ -176,7 +177,7 @@ func (s *sender) call(messages []message) (int, syscall.Errno) {
 		s.headers[i].point(slot, s.buf[m.start:m.end], nameLen, len(c.append(slot.control[:0], toIPv4)))
 	}
 	s.pending = s.headers[:len(messages)]
-	if s.raw.Control(s.write) != nil {
+	if s.socket.Raw.Control(s.write) != nil {
 		return 0, unix.EBADF
 	}
 	return s.sent, s.errno

@@ -8,12 +8,14 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/vegas-tcp/vegas/internal/poll"
 )
 
 // system is the Linux socket. It makes its own recvmmsg and sendmmsg calls,
 // because those of x/net allocate an address for each datagram.
 type system struct {
-	socket
+	socket *poll.File
 	// ipv6 is the socket's family. Such a socket may carry IPv4 too.
 	ipv6 bool
 	out  sender
@@ -24,14 +26,16 @@ type system struct {
 }
 
 func (l *Link) adopt(conn *net.UDPConn, offload bool) (err error) {
-	if l.socket, err = detach(conn); err != nil {
+	if l.socket, err = poll.Adopt(conn); err != nil {
 		return err
 	}
 	l.out.init(l)
 	l.wall.read()
 	l.rejected = make(chan rejection, maxErrors)
-	return l.raw.Control(func(fd uintptr) { l.setOptions(int(fd), offload) })
+	return l.socket.Raw.Control(func(fd uintptr) { l.setOptions(int(fd), offload) })
 }
+
+func (l *Link) close() error { return l.socket.Close() }
 
 func (l *Link) setOptions(fd int, offload bool) {
 	l.ipv6 = l.local.Addr().Is6()

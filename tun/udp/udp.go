@@ -121,7 +121,7 @@ func (l *Link) Drops() int64 { return l.drops.Load() }
 
 // Info gives the MTU that an Ethernet path leaves.
 func (l *Link) Info() link.Info {
-	return link.Info{MTU: l.mtu, SafeMTU: safeMTU - outer6, Encapsulated: true, Peer: l.peer}
+	return link.Info{MTU: l.mtu, SafeMTU: safeMTU - outer6, Encapsulated: true, Peer: l.peer, Poller: l.poller()}
 }
 
 // Start begins delivery to r.

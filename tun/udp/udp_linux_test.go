@@ -34,7 +34,7 @@ func open(t *testing.T, how func(string, Options) (*Link, error), address string
 }
 
 func setOption(t *testing.T, l *Link, level, option, value int) {
-	_ = l.raw.Control(func(fd uintptr) {
+	_ = l.socket.Raw.Control(func(fd uintptr) {
 		if err := unix.SetsockoptInt(int(fd), level, option, value); err != nil {
 			t.Fatal(err)
 		}
