@@ -36,10 +36,11 @@ const (
 // guard (lossguard.go) spots loss that comes without a queue.
 type vegasX struct {
 	Base
-	config Config
-	mss    float64
-	srtt   time.Duration
-	cwnd   float64
+	initial int
+	burst   time.Duration
+	mss     float64
+	srtt    time.Duration
+	cwnd    float64
 
 	starting bool
 	// queued counts samples in a row that show a queue, while starting.
@@ -71,7 +72,7 @@ type xRound struct {
 }
 
 func newVegasX(c Config) *vegasX {
-	return &vegasX{config: c, mss: float64(c.MSS), srtt: c.SRTT, cwnd: float64(c.Window), starting: true}
+	return &vegasX{initial: c.InitialWindow, burst: c.Burst, mss: float64(c.MSS), srtt: c.SRTT, cwnd: float64(c.Window), starting: true}
 }
 
 func (v *vegasX) Traits() Traits { return Traits{Recovery: NewRenoRecovery, ExactWindow: true} }
@@ -80,7 +81,7 @@ func (v *vegasX) Traits() Traits { return Traits{Recovery: NewRenoRecovery, Exac
 // above the noise, but more slowly, so that the faster of two flows wants the
 // shorter queue and gives way.
 func (v *vegasX) target(rate Rate) float64 {
-	return max(2, backlogScale*math.Sqrt(float64(rate)/v.mss))*v.mss + rate.Bytes(min(v.config.Burst, time.Millisecond)/2)
+	return max(2, backlogScale*math.Sqrt(float64(rate)/v.mss))*v.mss + rate.Bytes(min(v.burst, time.Millisecond)/2)
 }
 
 // targetDelay is the queueing delay at which a flow of that rate is content.
@@ -213,7 +214,7 @@ func (v *vegasX) endRound(a Ack) {
 		v.jitter.onRound(a.Now, r.maxRTT-r.minRTT-trend/2, time.Duration(float64(r.minRTT)*v.mss/sent))
 	}
 	// The round's minimum is a round behind. Growth may not speed up on that alone.
-	if v.empty++; !a.WindowLimited || max(queue, a.RTT-w.base-v.jitter.allowance-v.config.Burst) > v.targetDelay(rate)/4 {
+	if v.empty++; !a.WindowLimited || max(queue, a.RTT-w.base-v.jitter.allowance-v.burst) > v.targetDelay(rate)/4 {
 		v.empty = 0
 	}
 	v.steer(sent, rate, queue, a.WindowLimited)
@@ -268,9 +269,7 @@ func (v *vegasX) act(verdict verdict) {
 	w := &v.watch
 	switch {
 	case verdict == rivalPresent && v.rival == nil:
-		config := v.config
-		config.MSS, config.SRTT = int(v.mss), v.srtt
-		config.Window = int(max(v.cwnd, w.reference.Bytes(v.srtt)/2))
+		config := Config{MSS: int(v.mss), SRTT: v.srtt, InitialWindow: v.initial, Window: int(max(v.cwnd, w.reference.Bytes(v.srtt)/2))}
 		v.rival, v.guard, v.retreat = newContest(config), lossGuard{}, retreat{}
 	case verdict == pathClear:
 		v.rival = nil
@@ -314,7 +313,7 @@ func (v *vegasX) OnUndo(f Flow) {
 }
 
 func (v *vegasX) OnIdle(i Idle) {
-	v.cwnd = max(math.Ldexp(v.cwnd, -i.Halvings), min(v.cwnd, float64(v.config.InitialWindow)))
+	v.cwnd = max(math.Ldexp(v.cwnd, -i.Halvings), min(v.cwnd, float64(v.initial)))
 	v.starting, v.rival, v.watch = true, nil, watch{}
 }
 

@@ -141,3 +141,18 @@ func TestVersionCompletionAndManual(t *testing.T) {
 	s.ok("man man")
 	s.contains(s.read("man/vegasd.1")+s.read("man/vegasctl-send.1"), "--allow", "--force")
 }
+
+func TestShardsServeEveryClient(t *testing.T) {
+	s := newSite(t)
+	d := s.fileDaemon("--shards", "4", "--control", "c")
+	for i := range 8 {
+		name := "f" + strconv.Itoa(i)
+		content := s.random(name, 100_000)
+		s.ok("send" + d.to + name)
+		s.expect("inbox/"+name, content)
+	}
+	var status control.Status
+	if check(t, json.Unmarshal([]byte(s.ok("status --control c --json")), &status)); status.Received < 800_000 {
+		t.Errorf("the shards add up to %+v", status)
+	}
+}

@@ -12,11 +12,11 @@ import (
 )
 
 func TestKernelReachesEchoOverTUN(t *testing.T) {
-	for _, offload := range []string{"--no-offload=false", "--no-offload"} {
-		t.Run(offload, func(t *testing.T) {
+	for _, flags := range []string{"--no-flags=false", "--no-flags", "--shards=3", "--shards=3 --no-flags"} {
+		t.Run(flags, func(t *testing.T) {
 			s, ns := newSite(t), testenv.NewNamespace(t)
-			d := s.watch(ns.Command(filepath.Join(bin, "vegasd"), "--tun", "vegas0", "--test-services", offload,
-				"--addr", "10.77.0.2", "--host-addr", "10.77.0.1/24", "--addr", "fd77::2", "--host-addr", "fd77::1/64"))
+			d := s.watch(ns.Command(append([]string{filepath.Join(bin, "vegasd")}, strings.Fields(flags+
+				" --tun vegas0 --test-services --addr 10.77.0.2 --host-addr 10.77.0.1/24 --addr fd77::2 --host-addr fd77::1/64")...)...))
 			s.awaitLog(d, "msg=ready")
 			content := s.random("unused", 2<<20)
 			for _, address := range []string{"10.77.0.2:7", "[fd77::2]:7"} {

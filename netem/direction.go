@@ -13,7 +13,7 @@ import (
 
 // maxRest bounds the pause between two batches. A pause makes a fast link
 // leave in batches instead of waking the timer for each packet.
-const maxRest = 50 * time.Microsecond
+const maxRest = 100 * time.Microsecond
 
 // direction runs one emu.Pipe on a clock.
 //
@@ -43,8 +43,14 @@ type direction struct {
 func newDirection(c clock.Clock, spec emu.Spec, seed uint64, emit func([]link.Packet)) *direction {
 	d := &direction{clock: c, emit: emit, pipe: emu.NewPipe(spec, seed, c.Now()), untouched: spec.IsZero(), armed: clock.Never}
 	d.timer = c.NewTimer(func() { d.release(true) })
-	d.rest = min(d.timer.Granularity(), maxRest)
+	d.rest = min(2*d.timer.Granularity(), maxRest)
 	return d
+}
+
+func (d *direction) isUntouched() bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.untouched
 }
 
 // arm makes the timer fire no later than at.

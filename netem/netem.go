@@ -106,7 +106,23 @@ func Wrap(l link.Link, c Config) (*Link, error) {
 }
 
 // Info describes the link underneath. A SPEC's mtu does not show in it.
-func (l *Link) Info() link.Info { return l.inner.Info() }
+func (l *Link) Info() link.Info {
+	info := l.inner.Info()
+	if info.Poller != nil {
+		info.Poller = poller{l, info.Poller}
+	}
+	return info
+}
+
+// poller works only while the path is untouched. Spinning would hold up the emulator's timers.
+type poller struct {
+	link  *Link
+	inner link.Poller
+}
+
+func (p poller) Poll(beforeSleep bool) bool {
+	return p.link.out.isUntouched() && p.link.back.isUntouched() && p.inner.Poll(beforeSleep)
+}
 
 // Start begins delivery to r.
 func (l *Link) Start(r link.Receiver) {

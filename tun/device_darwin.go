@@ -2,6 +2,7 @@ package tun
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"net/netip"
 	"os/exec"
@@ -17,6 +18,9 @@ import (
 type system struct{ device *water.Interface }
 
 func (d *Device) create(c Config) error {
+	if d.role != only {
+		return fmt.Errorf("%w: several queues take Linux", errors.ErrUnsupported)
+	}
 	device, err := water.New(water.Config{DeviceType: water.TUN, PlatformSpecificParams: water.PlatformSpecificParams{Name: c.Name}})
 	if err != nil {
 		return fmt.Errorf("%w (on macOS this takes root, and a free name such as utun7)", err)

@@ -24,13 +24,13 @@ var offloads = unix.TUN_F_CSUM | unix.TUN_F_TSO4 | unix.TUN_F_TSO6 | unix.TUN_F_
 
 func (d *Device) create(c Config) error {
 	// Water would attach to a persistent device of that name, and take it over.
-	if _, err := netlink.LinkByName(c.Name); c.Name != "" && err == nil {
+	if _, err := netlink.LinkByName(c.Name); c.Name != "" && err == nil && d.role != further {
 		return fmt.Errorf("the name %s is in use: choose another", c.Name)
 	}
 	var file *os.File
 	var err error
 	if !c.NoOffload {
-		file, d.name, err = openOffloaded(c.Name)
+		file, d.name, err = openOffloaded(c.Name, d.role)
 		if d.offload = err == nil; errors.Is(err, os.ErrPermission) || errors.Is(err, os.ErrNotExist) {
 			return err
 		} else if err != nil {
@@ -38,15 +38,15 @@ func (d *Device) create(c Config) error {
 		}
 	}
 	if file == nil {
-		if file, d.name, err = openPlain(c.Name); err != nil {
+		if file, d.name, err = openPlain(c.Name, d.role); err != nil {
 			return err
 		}
 	}
 	return d.useFile(file)
 }
 
-func openPlain(name string) (*os.File, string, error) {
-	device, err := water.New(water.Config{DeviceType: water.TUN, PlatformSpecificParams: water.PlatformSpecificParams{Name: name}})
+func openPlain(name string, role queueRole) (*os.File, string, error) {
+	device, err := water.New(water.Config{DeviceType: water.TUN, PlatformSpecificParams: water.PlatformSpecificParams{Name: name, MultiQueue: role != only}})
 	if err != nil {
 		return nil, "", err
 	}
@@ -54,7 +54,7 @@ func openPlain(name string) (*os.File, string, error) {
 }
 
 // openOffloaded does by hand what water cannot: it asks for virtio headers.
-func openOffloaded(name string) (*os.File, string, error) {
+func openOffloaded(name string, role queueRole) (*os.File, string, error) {
 	request, err := unix.NewIfreq(name)
 	if err != nil {
 		return nil, "", err
@@ -63,7 +63,8 @@ func openOffloaded(name string) (*os.File, string, error) {
 	if err != nil {
 		return nil, "", &os.PathError{Op: "open", Path: clonePath, Err: err}
 	}
-	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI | unix.IFF_VNET_HDR | unix.IFF_TUN_EXCL)
+	flags := [...]uint16{only: unix.IFF_TUN_EXCL, first: unix.IFF_TUN_EXCL | unix.IFF_MULTI_QUEUE, further: unix.IFF_MULTI_QUEUE}
+	request.SetUint16(unix.IFF_TUN | unix.IFF_NO_PI | unix.IFF_VNET_HDR | flags[role])
 	if err = unix.IoctlIfreq(fd, unix.TUNSETIFF, request); err == nil {
 		err = unix.IoctlSetInt(fd, unix.TUNSETOFFLOAD, offloads)
 	}

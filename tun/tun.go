@@ -48,6 +48,7 @@ type Device struct {
 	mtu     int
 	log     *slog.Logger
 	offload bool
+	role    queueRole
 
 	closed atomic.Bool
 	reader sync.WaitGroup
@@ -57,13 +58,47 @@ type Device struct {
 }
 
 // Open creates a device and brings it up, in the calling thread's network namespace.
-func Open(c Config) (*Device, error) {
-	d := &Device{mtu: cmp.Or(c.MTU, defaultMTU), log: cmp.Or(c.Logger, slog.New(slog.DiscardHandler))}
+func Open(c Config) (*Device, error) { return open(c, only) }
+
+// OpenQueues is Open for a device with n queues, each a link for a stack of its
+// own, so that n cores can share the work. The kernel gives each connection that
+// it opens to one queue. Such stacks must not Dial, as the answers may go to
+// another. More than one queue takes Linux.
+func OpenQueues(c Config, n int) ([]*Device, error) {
+	role := first
+	if n <= 1 {
+		role = only
+	}
+	for queues := []*Device(nil); ; role = further {
+		d, err := open(c, role)
+		if err != nil {
+			for _, q := range queues {
+				_ = q.Close() // nothing has used it
+			}
+			return nil, err
+		}
+		if queues, c.Name, c.NoOffload = append(queues, d), d.name, !d.offload; len(queues) >= n {
+			return queues, nil
+		}
+	}
+}
+
+// queueRole is a queue's place in its device.
+type queueRole int
+
+const (
+	only queueRole = iota
+	first
+	further
+)
+
+func open(c Config, role queueRole) (*Device, error) {
+	d := &Device{role: role, mtu: cmp.Or(c.MTU, defaultMTU), log: cmp.Or(c.Logger, slog.New(slog.DiscardHandler))}
 	if err := c.check(d.mtu); err != nil {
 		return nil, err
 	}
 	err := d.create(c)
-	if err == nil {
+	if err == nil && role != further {
 		if err = d.configure(c.HostAddrs); err != nil {
 			_ = d.file.Close() // which removes the device
 		}

@@ -176,6 +176,10 @@ func idle() (figures, error) {
 		if err != nil {
 			return false, err
 		}
+		// Asking for quick ACKs sends one that is pending.
+		if _, err := s.move(unix.Read, []byte{0}); err != nil || unix.SetsockoptInt(int(s), unix.SOL_TCP, unix.TCP_QUICKACK, 1) != nil {
+			return false, cmp.Or(err, errors.ErrUnsupported)
+		}
 		// In repair mode a socket closes without a word, so the server keeps its end and we keep no descriptor.
 		defer s.close()
 		return true, unix.SetsockoptInt(int(s), unix.SOL_TCP, unix.TCP_REPAIR, 1)

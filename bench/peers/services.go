@@ -94,6 +94,7 @@ func startServices(listen func(port uint16) (net.Listener, error)) error {
 					runtime.KeepAlive(held)
 					return
 				case serve == nil:
+					_, _ = c.Write([]byte{0}) // so that it has all the state of a connection in use
 					held = append(held, c)
 				default:
 					go func() {

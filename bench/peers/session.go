@@ -38,7 +38,7 @@ func serveDaemon() error {
 	if err != nil {
 		return err
 	}
-	_, err = daemon.Start(n.Stack, daemon.Config{Key: &key, Dir: dir, Logger: slog.New(slog.DiscardHandler)})
+	_, err = daemon.Start(daemon.Config{Key: &key, Dir: dir, Logger: slog.New(slog.DiscardHandler)}, n.Stack)
 	return err
 }
 

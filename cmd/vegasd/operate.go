@@ -84,7 +84,7 @@ func (o *options) expose(in *instance) error {
 			serving[a.Key] = text
 		}
 	}
-	api := control.NewDaemon(in.nodes[0], o.Options, &in.counters, serving)
+	api := control.NewDaemon(in.nodes[:in.own], o.Options, &in.counters, serving)
 	if o.metrics != "" {
 		l, err := net.Listen("tcp", o.metrics)
 		if err != nil {

@@ -15,6 +15,8 @@ import (
 	"github.com/vegas-tcp/vegas/internal/tunnel"
 )
 
+const maxShards = 64
+
 type options struct {
 	node.Options
 	operation
@@ -23,6 +25,7 @@ type options struct {
 	listen, peer, tun string
 	keyFile, dir      string
 	testServices      bool
+	shards            int
 	drain             time.Duration
 
 	addrFlags, hostAddrFlags, allowFlags []string
@@ -50,6 +53,7 @@ func (o *options) define(f *pflag.FlagSet) {
 	f.StringSliceVar(&o.addrFlags, "addr", nil, "our own `IP` behind the device; may repeat")
 	f.StringSliceVar(&o.hostAddrFlags, "host-addr", nil, "the kernel's `IP/BITS` on the device; may repeat")
 	f.DurationVar(&o.drain, "drain", 5*time.Second, "the `TIME` that open connections get to finish after SIGTERM")
+	f.IntVar(&o.shards, "shards", 1, "spread clients, or a device's connections, over `N` stacks, for as many cores")
 	cli.StackFlags(f, &o.Options)
 	o.operation.define(f)
 }
@@ -68,6 +72,9 @@ func (o *options) check() error {
 	checkRole := o.checkServer
 	if o.peer != "" {
 		checkRole = o.checkNear
+	}
+	if o.shards < 1 || o.shards > maxShards {
+		return fmt.Errorf("--shards is %d: use 1 to %d", o.shards, maxShards)
 	}
 	if o.drain < 0 {
 		return errors.New("--drain is negative: give a time such as 30s, or 0")

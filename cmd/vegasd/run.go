@@ -15,6 +15,7 @@ import (
 	"github.com/vegas-tcp/vegas/internal/route"
 	"github.com/vegas-tcp/vegas/internal/session"
 	"github.com/vegas-tcp/vegas/internal/tunnel"
+	"github.com/vegas-tcp/vegas/stack"
 )
 
 // localController sends to applications behind the device. That hop has no
@@ -23,9 +24,11 @@ const localController = "cubic"
 
 // instance is a started daemon.
 type instance struct {
-	// nodes has first the node that the stack's flags apply to, and then the
-	// one behind a tunnel's device, if there is one.
-	nodes    []*node.Node
+	// nodes has first the shards that the stack's flags apply to, and then those
+	// behind a tunnel's device, if there is one.
+	nodes []*node.Node
+	// own is how many of them are the first kind.
+	own      int
 	counters tunnel.Counters
 	// summary is for the line that says that it is ready.
 	summary []slog.Attr
@@ -35,9 +38,28 @@ type instance struct {
 
 func (in *instance) onClose(f func()) { in.cleanup = append(in.cleanup, f) }
 
-func (in *instance) add(n *node.Node) {
-	in.nodes = append(in.nodes, n)
-	in.onClose(n.Close)
+func (in *instance) add(nodes ...*node.Node) {
+	for _, n := range nodes {
+		in.nodes = append(in.nodes, n)
+		in.onClose(n.Close)
+	}
+}
+
+// wait returns nil when ctx ends, or the failure of a node.
+func (in *instance) wait(ctx context.Context) error {
+	failures := make(chan error, len(in.nodes))
+	for _, n := range in.nodes {
+		go func() {
+			<-n.Done()
+			failures <- n.Err()
+		}()
+	}
+	select {
+	case err := <-failures:
+		return err
+	case <-ctx.Done():
+		return nil
+	}
 }
 
 func (in *instance) close() {
@@ -58,13 +80,8 @@ func (o *options) run(ctx context.Context) error {
 	}
 	o.Logger.LogAttrs(ctx, slog.LevelInfo, "ready", append(in.summary, slog.String("cc", in.nodes[0].Controller()))...)
 	go releaseMemory(ctx, &in.counters)
-	first, last := in.nodes[0], in.nodes[len(in.nodes)-1]
-	select {
-	case <-first.Done():
-		return first.Err()
-	case <-last.Done():
-		return last.Err()
-	case <-ctx.Done():
+	if err := in.wait(ctx); err != nil {
+		return err
 	}
 	o.Logger.Info("stopping", "drain", o.drain)
 	limit, cancel := context.WithTimeout(context.WithoutCancel(ctx), o.drain)
@@ -122,31 +139,34 @@ func (o *options) startServer(in *instance, key *session.Key) error {
 		in.onClose(func() { _ = root.Close() })
 	}
 	config := daemon.Config{Key: key, Dir: root, Allow: o.allow, Tunnel: &in.counters, TestServices: o.testServices, Logger: o.Logger}
-	n, where, err := o.open()
-	if err != nil {
+	shards, where, err := o.open()
+	if in.add(shards...); err != nil {
 		return err
 	}
-	in.add(n)
-	d, err := daemon.Start(n.Stack, config)
+	var stacks []*stack.Stack
+	for _, n := range shards {
+		stacks, in.own = append(stacks, n.Stack), in.own+1
+	}
+	d, err := daemon.Start(config, stacks...)
 	if err != nil {
 		return err
 	}
 	in.onClose(d.Stop)
 	in.drain = d.Drain
 	in.summary = []slog.Attr{
-		slog.String(where, n.Address), slog.String("dir", o.dir),
+		slog.String(where, shards[0].Address), slog.String("dir", o.dir),
 		slog.Any("allow", o.allow), slog.Bool("test_services", o.testServices),
 	}
 	return nil
 }
 
 // open also returns the log key for the node's address.
-func (o *options) open() (*node.Node, string, error) {
+func (o *options) open() ([]*node.Node, string, error) {
 	if o.tun != "" {
-		n, err := node.OpenTUN(o.tun, o.addrs, o.hostAddrs, o.Options)
+		n, err := node.OpenTUN(o.tun, o.addrs, o.hostAddrs, o.shards, o.Options)
 		return n, "tun", err
 	}
-	n, err := node.Listen(o.listen, o.Options)
+	n, err := node.ListenShards(o.listen, o.shards, o.Options)
 	return n, "listen", err
 }
 
@@ -162,10 +182,10 @@ func (o *options) startNear(in *instance, key session.Key) error {
 		return err
 	}
 	in.add(path)
+	in.own = 1
 	in.summary = []slog.Attr{slog.Any("peer", peer)}
-	var device *node.Node
 	if o.tun != "" {
-		if device, err = o.openDevice(in, route.Flow{Local: netip.MustParseAddrPort(path.Address), Peer: peer}); err != nil {
+		if err := o.openDevice(in, route.Flow{Local: netip.MustParseAddrPort(path.Address), Peer: peer}); err != nil {
 			return err
 		}
 	}
@@ -189,22 +209,22 @@ func (o *options) startNear(in *instance, key session.Key) error {
 		forwards = append(forwards, fmt.Sprintf("%v=%v", bound, f.Remote))
 	}
 	in.summary = append(in.summary, slog.String("socks", strings.Join(socks, ",")), slog.String("forward", strings.Join(forwards, ",")))
-	if device != nil {
-		near.Intercept(device.Stack)
+	for _, queue := range in.nodes[in.own:] {
+		near.Intercept(queue.Stack)
 	}
 	near.Warm()
 	return nil
 }
 
-func (o *options) openDevice(in *instance, own route.Flow) (*node.Node, error) {
-	device, err := node.OpenTUN(o.tun, o.addrs, o.hostAddrs, node.Options{Controller: localController, NoOffload: o.NoOffload, Logger: o.Logger})
-	if err != nil {
-		return nil, err
+func (o *options) openDevice(in *instance, own route.Flow) error {
+	queues, err := node.OpenTUN(o.tun, o.addrs, o.hostAddrs, o.shards, node.Options{Controller: localController, NoOffload: o.NoOffload, Logger: o.Logger})
+	if in.add(queues...); err != nil {
+		return err
 	}
-	in.add(device)
+	device := queues[0]
 	remove, err := route.Add(device.Address, o.routes, own)
 	if err != nil {
-		return nil, fmt.Errorf("--route: %w", err)
+		return fmt.Errorf("--route: %w", err)
 	}
 	// This goes last of all: the final packets to the peer still need it.
 	in.cleanup = slices.Insert(in.cleanup, 0, func() {
@@ -213,5 +233,5 @@ func (o *options) openDevice(in *instance, own route.Flow) (*node.Node, error) {
 		}
 	})
 	in.summary = append(in.summary, slog.String("tun", device.Address), slog.Any("route", o.routes))
-	return device, nil
+	return nil
 }

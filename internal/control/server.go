@@ -25,7 +25,7 @@ const maxRequest = 4 << 20
 
 // Daemon is what the API shows and changes.
 type Daemon struct {
-	node    *node.Node
+	shards  []*node.Node
 	tunnel  *tunnel.Counters
 	serving map[string]string
 	started time.Time
@@ -34,9 +34,9 @@ type Daemon struct {
 	options node.Options
 }
 
-// NewDaemon takes a node that has an emulator, and the options that it was started with.
-func NewDaemon(n *node.Node, o node.Options, t *tunnel.Counters, serving map[string]string) *Daemon {
-	return &Daemon{node: n, options: o, tunnel: t, serving: serving, started: time.Now()}
+// NewDaemon takes nodes that have emulators, and the options that they were started with.
+func NewDaemon(shards []*node.Node, o node.Options, t *tunnel.Counters, serving map[string]string) *Daemon {
+	return &Daemon{shards: shards, options: o, tunnel: t, serving: serving, started: time.Now()}
 }
 
 // Routes returns the API.
@@ -69,37 +69,65 @@ func answer[T Status | Conns](w http.ResponseWriter, v T) {
 
 // Status describes the daemon now.
 func (d *Daemon) Status() Status {
-	c, t := d.node.Counters(), d.tunnel
-	out, back := d.node.Emulator.Stats()
-	heap := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	t, heap := d.tunnel, []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(heap)
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return Status{
+	s := Status{
 		Version: Version, Build: version.String(), PID: os.Getpid(), Uptime: time.Since(d.started).Seconds(), Serving: d.serving,
-		Controller: d.node.Controller(), Netem: d.options.Netem, NetemBack: d.options.NetemBack,
-		Connections: c.Connections, HalfOpen: c.HalfOpen, TimeWait: c.TimeWait, BufferBytes: c.BufferBytes,
-		Sent: c.BytesSent, Resent: c.BytesRetransmitted, Received: c.BytesReceived, Timeouts: c.Timeouts,
-		Dropped: map[string]int64{
-			"malformed": c.Malformed, "checksum": c.BadChecksums, "fragment": c.Fragments, "not_ours": c.NotOurs, "listen": c.ListenDrops,
-			"socket": d.node.Drops(), "emulated": out.Drops + back.Drops, "overload": out.OverloadDrops + back.OverloadDrops,
-		},
+		Controller: d.shards[0].Controller(), Netem: d.options.Netem, NetemBack: d.options.NetemBack, Dropped: map[string]int64{},
 		Tunnel:     Tunnel{t.Active.Load(), t.Warm.Load(), t.Opened.Load(), t.Reset.Load(), t.Denied.Load(), t.Failed.Load()},
 		Goroutines: runtime.NumGoroutine(), HeapBytes: heap[0].Value.Uint64(),
 	}
+	for _, n := range d.shards {
+		s.add(n)
+	}
+	return s
 }
 
+func (s *Status) add(n *node.Node) {
+	c := n.Counters()
+	s.Connections, s.HalfOpen, s.TimeWait, s.BufferBytes = s.Connections+c.Connections, s.HalfOpen+c.HalfOpen, s.TimeWait+c.TimeWait, s.BufferBytes+c.BufferBytes
+	s.Sent, s.Resent, s.Received, s.Timeouts = s.Sent+c.BytesSent, s.Resent+c.BytesRetransmitted, s.Received+c.BytesReceived, s.Timeouts+c.Timeouts
+	out, back := n.Emulator.Stats()
+	for cause, packets := range map[string]int64{
+		"malformed": c.Malformed, "checksum": c.BadChecksums, "fragment": c.Fragments, "not_ours": c.NotOurs, "listen": c.ListenDrops,
+		"socket": n.Drops(), "emulated": out.Drops + back.Drops, "overload": out.OverloadDrops + back.OverloadDrops,
+	} {
+		s.Dropped[cause] += packets
+	}
+}
+
+// conns interleaves the shards' IDs.
 func (d *Daemon) conns() Conns {
 	list := Conns{Version: Version, Conns: []Conn{}}
-	for _, c := range d.node.Connections() {
-		list.Conns = append(list.Conns, Conn{
-			ID: c.ID, State: c.State, Local: c.Local.String(), Remote: c.Remote.String(), Label: c.Label, Controller: c.Controller,
-			MSS: c.MSS, Window: c.Window, PeerWindow: c.PeerWindow, InFlight: c.InFlight, RTT: c.RTT.Microseconds(), MinRTT: c.MinRTT.Microseconds(),
-			Rate: 8 * c.DeliveryRate, PacingRate: 8 * c.PacingRate, Acked: c.BytesAcked, Received: c.BytesReceived,
-			Resent: c.SegmentsRetransmitted, Timeouts: c.Timeouts,
-		})
+	for i, n := range d.shards {
+		for _, c := range n.Connections() {
+			list.Conns = append(list.Conns, Conn{
+				ID: (c.ID-1)*uint64(len(d.shards)) + uint64(i) + 1, State: c.State, Local: c.Local.String(), Remote: c.Remote.String(), Label: c.Label, Controller: c.Controller,
+				MSS: c.MSS, Window: c.Window, PeerWindow: c.PeerWindow, InFlight: c.InFlight, RTT: c.RTT.Microseconds(), MinRTT: c.MinRTT.Microseconds(),
+				Rate: 8 * c.DeliveryRate, PacingRate: 8 * c.PacingRate, Acked: c.BytesAcked, Received: c.BytesReceived,
+				Resent: c.SegmentsRetransmitted, Timeouts: c.Timeouts,
+			})
+		}
 	}
 	return list
+}
+
+// setController takes a spec that has been checked.
+func (d *Daemon) setController(id uint64, spec string) error {
+	if count := uint64(len(d.shards)); id != 0 {
+		if d.shards[(id-1)%count].SetController((id-1)/count+1, spec) != nil {
+			return fmt.Errorf("there is no connection %d: 'vegasctl conns' lists them", id)
+		}
+		return nil
+	}
+	for _, n := range d.shards {
+		if err := n.SetController(0, spec); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (d *Daemon) apply(c Change) error {
@@ -122,14 +150,16 @@ func (d *Daemon) apply(c Change) error {
 		if err := cc.Check(*c.Controller); err != nil {
 			return err
 		}
-		if err := d.node.SetController(c.ID, *c.Controller); err != nil {
-			return fmt.Errorf("%w: 'vegasctl conns' lists them", err)
+		if err := d.setController(c.ID, *c.Controller); err != nil {
+			return err
 		}
 		log.Info("controller changed", slog.Uint64("id", c.ID), slog.String("cc", *c.Controller))
 	}
 	if c.Netem != nil || c.NetemBack != nil {
-		if err := d.node.Emulator.Set(next.Netem, next.NetemBack); err != nil {
-			return err
+		for _, n := range d.shards {
+			if err := n.Emulator.Set(next.Netem, next.NetemBack); err != nil {
+				return err
+			}
 		}
 		d.options = next
 		log.Info("emulator changed", "netem", next.Netem, "netem_back", next.NetemBack)

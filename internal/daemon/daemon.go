@@ -37,7 +37,6 @@ type Config struct {
 // Daemon is a running set of services.
 type Daemon struct {
 	config Config
-	stack  *stack.Stack
 	store  *transfer.Store
 	far    *tunnel.Far
 	// stopAccepting ends warm sessions and test services, and cancel all the rest.
@@ -46,25 +45,27 @@ type Daemon struct {
 	running               sync.WaitGroup
 }
 
-// Start opens the services on s.
-func Start(s *stack.Stack, c Config) (*Daemon, error) {
+// Start opens the services on each stack. Each has its own limits on sessions.
+func Start(c Config, stacks ...*stack.Stack) (*Daemon, error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	accepting, stopAccepting := context.WithCancel(ctx)
-	d := &Daemon{config: c, stack: s, stopAccepting: stopAccepting, cancel: cancel}
+	d := &Daemon{config: c, stopAccepting: stopAccepting, cancel: cancel}
 	d.far = &tunnel.Far{Allow: c.Allow, Counters: cmp.Or(c.Tunnel, new(tunnel.Counters)), Accepting: accepting}
 	if c.Dir != nil {
 		d.store = transfer.NewStore(c.Dir)
 	}
-	if err := d.open(ctx, accepting, s); err != nil {
-		d.Stop()
-		return nil, err
+	for _, s := range stacks {
+		if err := d.open(ctx, accepting, s); err != nil {
+			d.Stop()
+			return nil, err
+		}
 	}
 	return d, nil
 }
 
 func (d *Daemon) open(ctx, accepting context.Context, s *stack.Stack) error {
 	if d.config.Key != nil {
-		server, err := session.NewServer(*d.config.Key, d.route, d.config.Logger)
+		server, err := session.NewServer(*d.config.Key, func(req session.Request) (session.Handler, error) { return d.route(s, req) }, d.config.Logger)
 		if err != nil {
 			return err
 		}
@@ -111,10 +112,10 @@ func (d *Daemon) Drain(ctx context.Context) {
 	d.running.Wait()
 }
 
-func (d *Daemon) route(req session.Request) (session.Handler, error) {
+func (d *Daemon) route(s *stack.Stack, req session.Request) (session.Handler, error) {
 	switch req.Service {
 	case perf.Service:
-		return d.servePerf, nil
+		return perfServer(s), nil
 	case tunnel.Service:
 		if len(d.config.Allow) == 0 {
 			return nil, errors.New("this daemon dials nothing: start vegasd with --allow CIDR")
@@ -136,12 +137,14 @@ func (d *Daemon) route(req session.Request) (session.Handler, error) {
 	return nil, fmt.Errorf("this daemon does not offer %.40q: upgrade vegasd", req.Service)
 }
 
-func (d *Daemon) servePerf(_ context.Context, c *session.Conn, log *slog.Logger) error {
-	bytes, err := perf.Serve(c, perf.Endpoint{Stack: d.stack})
-	if err == nil {
-		log.Info("done", "bytes", bytes)
+func perfServer(s *stack.Stack) session.Handler {
+	return func(_ context.Context, c *session.Conn, log *slog.Logger) error {
+		bytes, err := perf.Serve(c, perf.Endpoint{Stack: s})
+		if err == nil {
+			log.Info("done", "bytes", bytes)
+		}
+		return err
 	}
-	return err
 }
 
 func (d *Daemon) receiver(force bool) session.Handler {

@@ -107,7 +107,7 @@ func (d *Demo) Run(ctx context.Context, o node.Options, watch client.Watcher) (O
 		return Outcome{}, err
 	}
 	defer near.Close()
-	services, err := daemon.Start(far.Stack, daemon.Config{Key: &key, Dir: root, Logger: slog.New(slog.DiscardHandler)})
+	services, err := daemon.Start(daemon.Config{Key: &key, Dir: root, Logger: slog.New(slog.DiscardHandler)}, far.Stack)
 	if err != nil {
 		return Outcome{}, err
 	}

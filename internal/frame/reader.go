@@ -9,9 +9,9 @@ import (
 
 // Reader reads frames. It never reads beyond the frame that it returns.
 type Reader struct {
-	r      io.Reader
-	header [HeaderLen]byte
-	buf    []byte
+	r         io.Reader
+	header    [HeaderLen]byte
+	buf, kept []byte
 }
 
 // NewReader reads frames from r.
@@ -48,6 +48,9 @@ func (r *Reader) Next() (Type, []byte, error) {
 		}
 	}
 }
+
+// Keep makes the last payload outlast the next call too.
+func (r *Reader) Keep() { r.buf, r.kept = r.kept, r.buf }
 
 // Expect reads the next frame into m, whose type it must have.
 func (r *Reader) Expect(m Message) error {

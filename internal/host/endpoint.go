@@ -33,7 +33,7 @@ type Endpoint struct {
 	listener *Listener
 	timer    clock.Timer
 	timerAt  clock.Instant
-	observed observed
+	observed *observed
 	class    class
 	touched  bool
 	// closed says that the application has let go.

@@ -20,7 +20,10 @@ type observed struct {
 }
 
 func (e *Endpoint) observe() {
-	now, counts, last, event := e.host.now(), e.conn.Counts(), e.observed, "state"
+	if e.observed == nil {
+		e.observed = new(observed)
+	}
+	now, counts, last, event := e.host.now(), e.conn.Counts(), *e.observed, "state"
 	switch {
 	case counts.BytesSent == 0:
 		return
@@ -31,7 +34,7 @@ func (e *Endpoint) observe() {
 	case now < last.next:
 		return
 	}
-	e.observed = observed{now.Add(observeInterval), counts.Recoveries, counts.Timeouts}
+	*e.observed = observed{now.Add(observeInterval), counts.Recoveries, counts.Timeouts}
 	stats := e.conn.Stats()
 	e.host.config.Observe(now, e.flow, event, &stats)
 }

@@ -3,11 +3,13 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"net/netip"
+	"strings"
 	"time"
 
 	"github.com/vegas-tcp/vegas/cc"
@@ -30,6 +32,8 @@ type Options struct {
 	NoOffload           bool
 	// Adjustable puts in an emulator even without a SPEC, so that one can be set later.
 	Adjustable bool
+	// reusePort is for shards.
+	reusePort bool
 	// Capture is where --trace and --pcap go. Whoever opens it closes it, after the nodes.
 	Capture *capture.Files
 	Logger  *slog.Logger
@@ -74,20 +78,39 @@ func Dial(address string, o Options) (*Node, error) { return overUDP(udp.Dial, a
 func Listen(address string, o Options) (*Node, error) { return overUDP(udp.Listen, address, o) }
 
 func overUDP(open func(string, udp.Options) (*udp.Link, error), address string, o Options) (*Node, error) {
-	l, err := open(address, udp.Options{NoOffload: o.NoOffload, Logger: o.Logger})
+	l, err := open(address, udp.Options{NoOffload: o.NoOffload, ReusePort: o.reusePort, Logger: o.Logger})
 	if err != nil {
 		return nil, err
 	}
 	return (&Node{Address: l.LocalAddr().String(), Drops: l.Drops}).start(l, nil, o)
 }
 
-// OpenTUN starts a node with addrs behind a new device, whose kernel side has hostAddrs.
-func OpenTUN(name string, addrs []netip.Addr, hostAddrs []netip.Prefix, o Options) (*Node, error) {
-	device, err := tun.Open(tun.Config{Name: name, HostAddrs: hostAddrs, NoOffload: o.NoOffload, Logger: o.Logger})
-	if err != nil {
-		return nil, err
+// ListenShards starts n nodes at one address. The kernel gives each peer to one of them.
+// After an error, the caller closes those that it returns.
+func ListenShards(address string, n int, o Options) (nodes []*Node, err error) {
+	for o.reusePort = n > 1; len(nodes) < n; {
+		shard, err := Listen(address, o)
+		if err != nil {
+			return nodes, err
+		}
+		if nodes = append(nodes, shard); strings.HasSuffix(address, ":0") {
+			address = shard.Address
+		}
 	}
-	return (&Node{Address: device.Name(), Drops: func() int64 { return 0 }}).start(device, addrs, o)
+	return nodes, nil
+}
+
+// OpenTUN starts n nodes with addrs behind a new device, whose kernel side has hostAddrs.
+// After an error, the caller closes those that it returns.
+func OpenTUN(name string, addrs []netip.Addr, hostAddrs []netip.Prefix, n int, o Options) (nodes []*Node, err error) {
+	queues, err := tun.OpenQueues(tun.Config{Name: name, HostAddrs: hostAddrs, NoOffload: o.NoOffload, Logger: o.Logger}, n)
+	for _, q := range queues {
+		shard, startErr := (&Node{Address: q.Name(), Drops: func() int64 { return 0 }}).start(q, addrs, o)
+		if err = cmp.Or(err, startErr); startErr == nil {
+			nodes = append(nodes, shard)
+		}
+	}
+	return nodes, err
 }
 
 func (n *Node) start(l link.Link, addrs []netip.Addr, o Options) (*Node, error) {

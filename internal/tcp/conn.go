@@ -157,7 +157,7 @@ func (c *Conn) sendSpace() (space, worthWaking int) {
 	if c.control != nil {
 		backlog = min(max(backlog, c.control.Window()), 2<<20)
 	}
-	return min(backlog-int(c.sndEnd-c.sndNxt), 2*MaxWindow-held), backlog / 2
+	return min(backlog-int(c.sndEnd-c.sndNxt), 2*MaxWindow-held), min(backlog/2, 128<<10)
 }
 
 func (c *Conn) wakeWriter() {
@@ -298,7 +298,7 @@ func (c *Conn) startController(window int) {
 	c.timed, _ = c.control.(cc.Timed)
 	traits := cc.TraitsOf(c.control)
 	c.recovery.proportional = c.env.Profile.PRR && !traits.ExactWindow
-	c.recovery.undo.armed = false
+	c.recovery.undo.disarm()
 	c.chooseDetector(traits.Recovery)
 }
 

@@ -28,8 +28,8 @@ type receiver struct {
 	edge offset
 	// gaps is the out-of-order data, with a FIN counted as a byte.
 	gaps spanSet
-	// recent holds an offset in each run to report, the latest first.
-	recent [wire.MaxSACKBlocks]offset
+	// recent holds an offset in each run to report, the latest first. Most connections never need it.
+	recent *[wire.MaxSACKBlocks]offset
 	// duplicate is data that arrived twice, to report once (RFC 2883).
 	duplicate span
 

@@ -83,7 +83,8 @@ type recovery struct {
 	proportional                    bool
 	flight, delivered, sent, window int
 
-	undo undo
+	// undo is nil until the first loss.
+	undo *undo
 }
 
 func (r *recovery) reducing() bool { return r.phase == marked || r.phase == repairing }
@@ -155,7 +156,7 @@ func (c *Conn) repair(now clock.Instant, seg *Incoming, a *ack) {
 	if c.echoesCongestion(seg) {
 		c.counts.ECNResponses++
 		c.beginResponse(marked, a.delivered)
-		r.undo.armed = false
+		r.undo.disarm()
 		c.control.OnECN(c.flow(now))
 	}
 	c.limitBurst(a, hadGap)

@@ -15,7 +15,10 @@ func (c *Conn) noteDuplicate(s span) {
 // entries that it has merged with or that are acknowledged (RFC 2018 section 4).
 func (r *receiver) noteRecent(at offset) {
 	run := r.gaps[r.gaps.search(at+1)]
-	older := r.recent
+	if r.recent == nil {
+		r.recent = new([wire.MaxSACKBlocks]offset)
+	}
+	older := *r.recent
 	clear(r.recent[:])
 	r.recent[0] = at
 	n := 1
@@ -38,15 +41,18 @@ func (c *Conn) addSACK(out *Outgoing) {
 		add(r.duplicate)
 		r.duplicate = span{}
 	}
+	if len(r.gaps) == 0 {
+		return
+	}
 	reported := false
 	for _, at := range r.recent {
-		if at >= r.next && len(r.gaps) > 0 {
+		if at >= r.next {
 			if reported = true; !add(r.gaps[r.gaps.search(at+1)]) {
 				break
 			}
 		}
 	}
-	if !reported && len(r.gaps) > 0 {
+	if !reported {
 		add(r.gaps[0])
 	}
 }

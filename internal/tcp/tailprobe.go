@@ -60,7 +60,7 @@ func (c *Conn) checkTailProbe(a *ack) {
 		return // the D-SACK may still come
 	default:
 		c.counts.Recoveries++
-		c.recovery.undo.armed = false
+		c.recovery.undo.disarm()
 		c.beginResponse(marked, a.delivered)
 		flow := c.flow(a.now)
 		flow.PeakFlight = c.control.Window() // the flight that lost it drained rounds ago

@@ -20,10 +20,22 @@ type undo struct {
 
 func (c *Conn) armUndo() {
 	r := &c.recovery
-	r.undo = undo{armed: c.env.Profile.Undo, end: r.end, answered: r.answered, resent: r.undo.resent[:0]}
+	if r.undo == nil {
+		r.undo = new(undo)
+	}
+	*r.undo = undo{armed: c.env.Profile.Undo, end: r.end, answered: r.answered, resent: r.undo.resent[:0]}
+}
+
+func (u *undo) disarm() {
+	if u != nil {
+		u.armed = false
+	}
 }
 
 func (u *undo) onResend(s span, stamp uint32) {
+	if u == nil {
+		return
+	}
 	if u.armed = u.armed && len(u.resent) < maxUndoSpans; !u.armed {
 		return
 	}
@@ -35,8 +47,8 @@ func (u *undo) onResend(s span, stamp uint32) {
 }
 
 func (c *Conn) wasSpurious(seg *Incoming, a *ack) bool {
-	u := &c.recovery.undo
-	if !u.armed {
+	u := c.recovery.undo
+	if u == nil || !u.armed {
 		return false
 	}
 	// Eifel (RFC 3522): the hole was filled by a copy older than the retransmission.
@@ -52,7 +64,7 @@ func (c *Conn) wasSpurious(seg *Incoming, a *ack) bool {
 func (c *Conn) undoResponse(a *ack) {
 	r := &c.recovery
 	c.counts.Undos++
-	r.undo.armed = false
+	r.undo.disarm()
 	r.end, r.answered, r.timedOut = min(r.undo.end, c.sndNxt), r.undo.answered, false
 	c.endRecovery()
 	c.board.forgive()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"sync"
 	"time"
 
 	"github.com/vegas-tcp/vegas/internal/frame"
@@ -13,7 +14,7 @@ import (
 // one short would leave TLS unable to carry the reason for stopping.
 const lastWords = 2 * time.Second
 
-// sink is where a receiver puts entries. All calls come from one goroutine, and
+// sink is where a receiver puts entries. Calls do not overlap, and
 // entries are settled in the order of their offers.
 type sink interface {
 	// consider prepares for an entry.
@@ -50,6 +51,9 @@ type receiver struct {
 	current  *tally // of queue[0], once it has begun
 	progress *Progress
 	result   Result
+	// writing waits for the last chunk's write, which calls fail if it must.
+	writing sync.WaitGroup
+	fail    context.CancelCauseFunc
 }
 
 // flushFirst sends the answers so far before it waits for input.
@@ -77,7 +81,7 @@ func receive(parent context.Context, conn Conn, progress *Progress, open func(st
 		_ = conn.SetWriteDeadline(time.Now().Add(lastWords))
 	})
 	out := frame.NewWriter(conn)
-	r := &receiver{in: frame.NewReader(flushFirst{conn, out}), out: out, sink: open(cancel), progress: progress}
+	r := &receiver{in: frame.NewReader(flushFirst{conn, out}), out: out, sink: open(cancel), progress: progress, fail: cancel}
 	err := r.run(ctx)
 	if err == nil {
 		stop()
@@ -85,6 +89,7 @@ func receive(parent context.Context, conn Conn, progress *Progress, open func(st
 		return &r.result, nil
 	}
 	cancel(err)
+	r.writing.Wait()
 	for _, o := range r.queue {
 		o.drop(false)
 	}
@@ -101,7 +106,7 @@ func (r *receiver) run(ctx context.Context) error {
 	start := time.Now()
 	for {
 		t, payload, err := r.in.Next()
-		if ctx.Err() != nil {
+		if r.writing.Wait(); ctx.Err() != nil {
 			return context.Cause(ctx)
 		}
 		if err != nil {
@@ -189,7 +194,20 @@ func (r *receiver) begin(b *begin) (err error) {
 func (r *receiver) data(ctx context.Context, chunk []byte) error {
 	r.result.Bytes += int64(len(chunk))
 	r.progress.Moved.Add(int64(len(chunk)))
-	return r.current.addWhile(chunk, func() error { return r.queue[0].write(ctx, chunk) })
+	o := r.queue[0]
+	if len(chunk) < overlapSize {
+		r.current.add(chunk)
+		return o.write(ctx, chunk)
+	}
+	// Writing is the slowest step, so it goes on while the next chunk is read.
+	r.in.Keep()
+	r.writing.Go(func() {
+		if err := o.write(ctx, chunk); err != nil {
+			r.fail(err)
+		}
+	})
+	r.current.add(chunk)
+	return nil
 }
 
 func (r *receiver) end(e *end) error {

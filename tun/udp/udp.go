@@ -4,6 +4,7 @@
 package udp
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -12,6 +13,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"syscall"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/vegas-tcp/vegas/stack/link"
 )
@@ -30,6 +33,9 @@ const (
 type Options struct {
 	// NoOffload turns off UDP_SEGMENT and UDP_GRO.
 	NoOffload bool
+	// ReusePort lets several links of one user listen at one address, so that
+	// several cores can share the work. Linux gives each peer to one of them.
+	ReusePort bool
 	// Logger hears of fallbacks and of limits that cost speed. Nil is silent.
 	Logger *slog.Logger
 }
@@ -60,7 +66,11 @@ func Listen(address string, o Options) (*Link, error) {
 	if local.IP.To4() != nil {
 		network = "udp4" // or 0.0.0.0 would take IPv6 too
 	}
-	conn, err := net.ListenUDP(network, local)
+	var config net.ListenConfig
+	if o.ReusePort {
+		config.Control = reusePort
+	}
+	conn, err := config.ListenPacket(context.Background(), network, local.String())
 	switch {
 	case errors.Is(err, syscall.EADDRINUSE):
 		return nil, fmt.Errorf("%w: stop the program that has the port, or choose another", err)
@@ -71,7 +81,12 @@ func Listen(address string, o Options) (*Link, error) {
 	case err != nil:
 		return nil, err
 	}
-	return newLink(conn, false, o)
+	return newLink(conn.(*net.UDPConn), false, o)
+}
+
+func reusePort(_, _ string, raw syscall.RawConn) (err error) {
+	closed := raw.Control(func(fd uintptr) { err = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_REUSEPORT, 1) })
+	return errors.Join(closed, err)
 }
 
 // Dial opens a link whose only peer is at "HOST:PORT".

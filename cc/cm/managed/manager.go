@@ -55,7 +55,7 @@ func Dial(ctx context.Context, path string) (*Manager, error) {
 	fmt.Fprintf(c, "GET %s HTTP/1.1\r\nHost: vegasd\r\nConnection: Upgrade\r\nUpgrade: %s\r\n\r\n", share.Route, share.Protocol)
 	response, err := http.ReadResponse(in, nil) //nolint:bodyclose // the connection goes on
 	if err != nil || response.StatusCode != http.StatusSwitchingProtocols || c.SetDeadline(time.Time{}) != nil {
-		return nil, errors.Join(errors.New("what answers at the control socket has no congestion manager"), c.Close())
+		return nil, errors.Join(errors.New("what answers at the control socket has no congestion manager: use a vegasd without --shards"), c.Close())
 	}
 	return start(c, in), nil
 }
