@@ -76,5 +76,6 @@ func (g *lossGuard) limit() float64 {
 	if g.ceiling == 0 {
 		return math.Inf(1)
 	}
-	return g.ceiling * (1 + (1-guardCut)*math.Pow(g.age/g.span-1, 3))
+	x := g.age/g.span - 1
+	return g.ceiling * (1 + (1-guardCut)*x*x*x)
 }

@@ -12,7 +12,7 @@ import (
 )
 
 func TestKernelReachesEchoOverTUN(t *testing.T) {
-	for _, flags := range []string{"--no-flags=false", "--no-flags", "--shards=3", "--shards=3 --no-flags"} {
+	for _, flags := range []string{"--no-offload=false", "--no-offload", "--shards=3", "--shards=3 --no-offload"} {
 		t.Run(flags, func(t *testing.T) {
 			s, ns := newSite(t), testenv.NewNamespace(t)
 			d := s.watch(ns.Command(append([]string{filepath.Join(bin, "vegasd")}, strings.Fields(flags+

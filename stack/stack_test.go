@@ -226,3 +226,25 @@ func TestBadConfigsAreRefused(t *testing.T) {
 		}
 	}
 }
+
+// At this speed, readers and writers fetch their own input, and take turns with the link's reader.
+func TestBusyConnectionsInBothDirections(t *testing.T) {
+	n, content := overUDP(), randomBytes(16<<20)
+	defer n.Close()
+	var running sync.WaitGroup
+	for range 2 {
+		client, server := n.connect()
+		for _, c := range []*stack.Conn{client, server} {
+			running.Go(func() {
+				must(c.Write(content))
+				must(0, c.CloseWrite())
+			})
+			running.Go(func() {
+				if got, err := io.ReadAll(c); err != nil || !bytes.Equal(got, content) {
+					t.Errorf("got %d bytes, %v", len(got), err)
+				}
+			})
+		}
+	}
+	running.Wait()
+}

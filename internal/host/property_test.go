@@ -200,6 +200,7 @@ type app struct {
 	waitsForEOF, inStep     bool
 	eof, shut, aborts, done bool
 	err                     error
+	lent                    [4000]byte
 }
 
 func (tr *trial) newApp() *app {
@@ -273,7 +274,13 @@ func (a *app) readSome() error {
 	if a.eof || a.clock.Now() < a.readAt {
 		return nil
 	}
-	n, err := a.e.Read(a.buf[:a.readSize])
+	n, err := copy(a.buf, a.lent[:a.e.Reclaim()]), error(nil)
+	if n == 0 {
+		n, err = a.e.Read(a.buf[:a.readSize])
+	}
+	if n == 0 && err == nil && a.chance(50) {
+		a.e.Lend(a.lent[:min(a.readSize, len(a.lent))])
+	}
 	if string(a.buf[:n]) != string(streamAt(a.read, n)) || a.read+int64(n) > a.peer.written+int64(a.peer.writeSize) {
 		a.fail("wrong data at %d", a.read)
 	}

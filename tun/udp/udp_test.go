@@ -25,7 +25,7 @@ func TestAClosedLinkDropsSendsAndDoesNotFail(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if got := l.Info(); got != (link.Info{MTU: 1472, SafeMTU: 1232, Encapsulated: true}) {
+	if got := l.Info(); got != (link.Info{MTU: 1472, SafeMTU: 1232, Encapsulated: true, Poller: got.Poller}) {
 		t.Errorf("%+v", got)
 	}
 	in, addr := testenv.NewInbox(l), netip.MustParseAddr("192.0.2.1")
