@@ -1,6 +1,7 @@
 package stack
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 
@@ -12,7 +13,7 @@ import (
 type Connection struct {
 	// ID counts up from 1, and is never used again.
 	ID uint64
-	// Local and Remote are as a Conn gives them.
+	// Local and Remote are as a Conn gives them, but over an encapsulated link Remote is always the outer address.
 	Local, Remote netip.AddrPort
 	// Label is from Conn.SetLabel.
 	Label string
@@ -25,7 +26,7 @@ func (s *Stack) Connections() []Connection {
 	defer s.mu.Unlock()
 	var list []Connection
 	for _, e := range s.host.Endpoints() {
-		list = append(list, Connection{e.ID(), e.Flow().Local, remote(e), e.Label, statsOf(e)})
+		list = append(list, Connection{e.ID(), e.Flow().Local, cmp.Or(s.host.Peer(), remote(e)), e.Label, statsOf(e)})
 	}
 	return list
 }

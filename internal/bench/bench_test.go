@@ -232,3 +232,16 @@ func skipIfSlow(t *testing.T) {
 		t.Skip("a simulation runs on one goroutine")
 	}
 }
+
+// BenchmarkDumbbell is for profiles. bench/peers runs the same beside ns-2.
+func BenchmarkDumbbell(b *testing.B) {
+	var packets float64
+	for b.Loop() {
+		source, err := scenario.Parse("dumbbell", `time = "120s"
+profile = "bsd,tick=off,rtt-clock=off,window=4MiB"
+link = [{netem = "rate 100mbit delay 20ms queue 333", netem-back = "rate 100mbit delay 20ms"}]
+flow = [{cc = "newreno", count = 4, access = "rate 1gbit delay 1ms", access-back = "rate 1gbit delay 1ms"}]`)
+		packets += simulate(b, source, err).Link.Packets
+	}
+	b.ReportMetric(float64(b.Elapsed())/packets, "ns/packet")
+}

@@ -7,6 +7,7 @@ import (
 	"github.com/vegas-tcp/vegas/internal/host"
 	"github.com/vegas-tcp/vegas/internal/tcp"
 	"github.com/vegas-tcp/vegas/internal/trace"
+	"github.com/vegas-tcp/vegas/stack/clock"
 )
 
 // servicePort is where the first flow of a receiver listens.
@@ -21,6 +22,7 @@ func (f *flow) startHosts() [2]*host.Host {
 	}
 	for end, profile := range []tcp.Profile{f.Profile, f.ReceiverProfile} {
 		c := host.Config{Link: f.links[end], Clock: f.world.clock, Addrs: []netip.Addr{f.addr(end)}, Profile: profile, Controller: f.Controller}
+		_, c.Hollow = f.world.clock.(*clock.Virtual)
 		binary.LittleEndian.PutUint64(c.Secret[:], mix(f.world.seed, forHosts, 2*f.index+end))
 		if out := f.world.capture.Trace(); out != nil && end == 0 {
 			c.Observe = trace.NewRecorder(out).Connections(f.Name)

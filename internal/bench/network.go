@@ -57,6 +57,9 @@ func newNetwork(c clock.Clock, t trial) *network {
 func (n *network) newHop(spec emu.Spec) *hop {
 	h := &hop{network: n, armed: clock.Never}
 	h.pipe = emu.NewPipe(spec, mix(n.seed, forLinks, len(n.hops)), n.clock.Now())
+	if _, simulated := n.clock.(*clock.Virtual); simulated {
+		h.pipe.Hollow()
+	}
 	h.timer = n.clock.NewTimer(h.release)
 	n.hops = append(n.hops, h)
 	return h

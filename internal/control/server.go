@@ -1,6 +1,7 @@
 package control
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -69,15 +70,15 @@ func answer[T Status | Conns](w http.ResponseWriter, v T) {
 
 // Status describes the daemon now.
 func (d *Daemon) Status() Status {
-	t, heap := d.tunnel, []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
-	metrics.Read(heap)
+	t, heap := d.tunnel, []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/memory/classes/heap/objects:bytes"}}
+	metrics.Read(heap) // the first is zero until there has been a collection
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	s := Status{
 		Version: Version, Build: version.String(), PID: os.Getpid(), Uptime: time.Since(d.started).Seconds(), Serving: d.serving,
 		Controller: d.shards[0].Controller(), Netem: d.options.Netem, NetemBack: d.options.NetemBack, Dropped: map[string]int64{},
 		Tunnel:     Tunnel{t.Active.Load(), t.Warm.Load(), t.Opened.Load(), t.Reset.Load(), t.Denied.Load(), t.Failed.Load()},
-		Goroutines: runtime.NumGoroutine(), HeapBytes: heap[0].Value.Uint64(),
+		Goroutines: runtime.NumGoroutine(), HeapBytes: cmp.Or(heap[0].Value.Uint64(), heap[1].Value.Uint64()),
 	}
 	for _, n := range d.shards {
 		s.add(n)

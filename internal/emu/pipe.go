@@ -39,6 +39,7 @@ type Pipe struct {
 	fenced   int
 	meter    meter
 	observer func(Event)
+	hollow   bool
 }
 
 // NewPipe returns an empty pipe. The SPEC's times count from start, and its
@@ -124,18 +125,22 @@ func (p *Pipe) moveTo(now clock.Instant) {
 	p.now = now
 }
 
+// Hollow says that nobody reads the payload of Partial packets. The pipe then
+// copies only their headers, and leaves them Partial unless it corrupts them.
+func (p *Pipe) Hollow() { p.hollow = true }
+
 // Enqueue copies a packet into the pipe, cut to wire size. An instant before
 // the bottleneck's last event counts as that event's. It ignores in.Arrived.
 func (p *Pipe) Enqueue(now clock.Instant, in *link.Packet) {
 	count, size := in.Segments()
+	tcpStart, headers, isTCP := wire.TCPHeaders(in.Data)
 	checksum := in.Checksum
-	if count > 1 {
+	switch {
+	case checksum == link.Partial && isTCP && p.hollow:
+	case count > 1, checksum == link.Partial && isTCP:
 		checksum = link.Verified
-	} else if checksum == link.Partial {
+	case checksum == link.Partial:
 		checksum = link.Unverified
-		if _, _, ok := wire.TCPHeaders(in.Data); ok {
-			checksum = link.Verified
-		}
 	}
 	for i := range count {
 		p.moveTo(now)
@@ -144,8 +149,13 @@ func (p *Pipe) Enqueue(now clock.Instant, in *link.Packet) {
 		if size > maxPacket {
 			p.meter.In.Bytes += int64(size)
 			p.report(nil, TooBig)
-		} else if pk := p.newPacket(size, in.Route, checksum); pk != nil {
-			pk.data = in.AppendSegment(pk.data, i)
+		} else if pk := p.newPacket(size, &in.Route, checksum); pk != nil {
+			if checksum != link.Partial {
+				pk.data = in.AppendSegment(pk.data, i)
+			} else if pk.data = append(pk.data, in.Data[:headers]...)[:size]; count > 1 {
+				pk.data = pk.data[:min(size, in.Len()-i*in.SegmentSize)]
+				wire.CutSegment(pk.data, tcpStart, i*in.SegmentSize, i == count-1)
+			}
 			p.meter.In.Bytes += int64(len(pk.data))
 			p.impair(pk)
 		} else {
@@ -154,7 +164,7 @@ func (p *Pipe) Enqueue(now clock.Instant, in *link.Packet) {
 	}
 }
 
-func (p *Pipe) newPacket(size int, route link.Route, checksum link.Checksum) *packet {
+func (p *Pipe) newPacket(size int, route *link.Route, checksum link.Checksum) *packet {
 	pk := p.pool.get(size)
 	if pk == nil {
 		p.report(nil, Overload)
@@ -163,7 +173,8 @@ func (p *Pipe) newPacket(size int, route link.Route, checksum link.Checksum) *pa
 	p.serial++
 	p.inside++
 	p.held++
-	pk.route, pk.checksum, pk.serial, pk.arrived = route, checksum, p.serial, p.now
+	pk.route = *route
+	pk.checksum, pk.serial, pk.arrived = checksum, p.serial, p.now
 	return pk
 }
 
@@ -194,7 +205,7 @@ func (d *dropList) has(number uint64) bool {
 
 func (p *Pipe) duplicate(pk *packet) {
 	p.meter.Duplicated++
-	twin := p.newPacket(len(pk.data), pk.route, pk.checksum)
+	twin := p.newPacket(len(pk.data), &pk.route, pk.checksum)
 	if twin == nil {
 		p.admit(pk)
 		return
@@ -209,6 +220,9 @@ func (p *Pipe) duplicate(pk *packet) {
 func (p *Pipe) admit(pk *packet) {
 	s := p.set
 	if p.random.corrupt.happens(s.corrupt) && len(pk.data) > 0 {
+		if tcpStart, _, _ := wire.TCPHeaders(pk.data); pk.checksum == link.Partial {
+			wire.FinishSegment(pk.data, tcpStart, 0, true)
+		}
 		bit := int(p.random.bit.float() * float64(8*len(pk.data)))
 		pk.data[bit/8] ^= 1 << (bit % 8)
 		pk.checksum = link.Unverified
@@ -297,7 +311,10 @@ func (p *Pipe) Dequeue(now clock.Instant) []link.Packet {
 		p.lent.push(pk)
 		p.meter.Out.Packets++
 		p.meter.Out.Bytes += int64(len(pk.data))
-		p.batch = append(p.batch, link.Packet{Data: pk.data, Checksum: pk.checksum, Route: pk.route, Arrived: pk.due})
+		p.batch = append(p.batch, link.Packet{})
+		out := &p.batch[len(p.batch)-1]
+		out.Data, out.Checksum, out.Arrived = pk.data, pk.checksum, pk.due
+		out.Route = pk.route
 	}
 	return p.batch
 }

@@ -23,33 +23,48 @@ type batch struct {
 }
 
 func (b *batch) addTCP(f *Flow, out *tcp.Outgoing) {
-	ip := wire.IP{Src: f.Local.Addr(), Dst: f.Remote.Addr(), ECN: out.ECN}
+	// Fields are set one by one: a literal is built and then copied, which stalls the processor.
+	var ip wire.IP
+	ip.Src = f.Local.Addr()
+	ip.Dst = f.Remote.Addr()
+	ip.ECN = out.ECN
 	out.SrcPort, out.DstPort = f.Local.Port(), f.Remote.Port()
 	header, piece := len(b.headers), len(b.pieces)
 	b.headers = wire.AppendTCP(b.headers, &ip, &out.TCP, out.Len)
 	b.pieces = append(b.pieces, out.Data...)
-	p := link.Packet{Data: b.headers[header:], Tail: b.pieces[piece:], Checksum: link.Partial, Route: f.Route}
+	p := b.next(header, link.Partial, &f.Route)
+	p.Tail = b.pieces[piece:]
 	if out.Len > out.SegmentSize {
 		p.SegmentSize = out.SegmentSize
 	}
-	b.add(p, out.Len)
+	b.added(out.Len)
 }
 
 // addICMP answers the packet to.
 func (b *batch) addICMP(to *wire.IP, route link.Route, m *wire.ICMP) {
 	start := len(b.headers)
 	b.headers = m.Append(b.headers, to.Dst, to.Src)
-	b.add(link.Packet{Data: b.headers[start:], Checksum: link.Verified, Route: route}, len(m.Body))
+	b.next(start, link.Verified, &route)
+	b.added(len(m.Body))
 }
 
 func (b *batch) addUDP(ip *wire.IP, route link.Route, port uint16, payload []byte) {
 	start := len(b.headers)
 	b.headers = wire.AppendUDP(b.headers, ip, port, payload)
-	b.add(link.Packet{Data: b.headers[start:], Checksum: link.Verified, Route: route}, len(payload))
+	b.next(start, link.Verified, &route)
+	b.added(len(payload))
 }
 
-func (b *batch) add(p link.Packet, payload int) {
-	b.packets = append(b.packets, p)
+// next adds the packet whose headers begin at start.
+func (b *batch) next(start int, checksum link.Checksum, route *link.Route) *link.Packet {
+	b.packets = append(b.packets, link.Packet{})
+	p := &b.packets[len(b.packets)-1]
+	p.Data, p.Checksum = b.headers[start:], checksum
+	p.Route = *route
+	return p
+}
+
+func (b *batch) added(payload int) {
 	if b.bytes += payload; b.bytes >= batchBytes || len(b.packets) == batchPackets {
 		b.flush()
 	}

@@ -60,6 +60,8 @@ type Config struct {
 	Limits     Limits
 	// Secret keys sequence numbers, ports, cookies and the phase of a coarse timer.
 	Secret [32]byte
+	// Hollow has connections send zeros whatever is written, and only count what is read.
+	Hollow bool
 	// Observe, if set, follows the connections.
 	Observe Observer
 	// OnTimer, if set, is called in place of Tick, and must call it.
@@ -134,7 +136,7 @@ func New(c Config) *Host {
 	}
 	h.timer = clock.Coarse{Base: c.Clock, Tick: c.Profile.Tick, Phase: phase}.NewTimer(c.OnTimer)
 	h.env = tcp.Env{
-		Profile: c.Profile, Memory: tcp.Budget{Limit: c.Limits.BufferBytes},
+		Profile: c.Profile, Memory: tcp.Budget{Limit: c.Limits.BufferBytes, Hollow: c.Hollow},
 		ClockStep: c.Clock.Granularity(), Tick: max(h.timer.Granularity(), 1), Phase: phase,
 	}
 	return h

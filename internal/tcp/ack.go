@@ -81,7 +81,8 @@ func (c *Conn) processAck(now clock.Instant, seg *Incoming, start, acked offset)
 	event := c.measure(seg, a)
 	c.repair(now, seg, a)
 	if a.bytes > 0 {
-		event.Flow, event.InRecovery = c.flow(a.now), wasRecovering || c.recovery.reducing()
+		c.describe(&event.Flow, a.now)
+		event.InRecovery = wasRecovering || c.recovery.reducing()
 		c.control.OnAck(event)
 	}
 	c.applyPRR(a)

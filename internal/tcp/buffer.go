@@ -16,12 +16,17 @@ const (
 
 type page [pageSize]byte
 
+// zeroPage is every page of a hollow buffer. It is never written to.
+var zeroPage page
+
 var pagePool = sync.Pool{New: func() any { return new(page) }}
 
 // Budget limits the memory in all buffers of a host.
 type Budget struct {
 	Limit int
-	used  int
+	// Hollow buffers count their bytes but do not keep them, for a simulator that never looks.
+	Hollow bool
+	used   int
 	// spare holds the pages freed last, which are still in the processor's cache.
 	spare []*page
 }
@@ -36,7 +41,9 @@ func (b *Budget) take(useReserve bool) *page {
 	if b.used+pageSize > b.Limit || b.tight() && !useReserve {
 		return nil
 	}
-	b.used += pageSize
+	if b.used += pageSize; b.Hollow {
+		return &zeroPage
+	}
 	if last := len(b.spare) - 1; last >= 0 {
 		p := b.spare[last]
 		b.spare[last], b.spare = nil, b.spare[:last]
@@ -46,9 +53,11 @@ func (b *Budget) take(useReserve bool) *page {
 }
 
 func (b *Budget) give(p *page) {
-	if b.used -= pageSize; len(b.spare) < sparePages {
+	switch b.used -= pageSize; {
+	case b.Hollow:
+	case len(b.spare) < sparePages:
 		b.spare = append(b.spare, p)
-	} else {
+	default:
 		pagePool.Put(p)
 	}
 }
@@ -78,7 +87,11 @@ func (b *buffer) write(budget *Budget, at offset, p []byte, urgent bool) int {
 			}
 			b.held++
 		}
-		done += copy((*slot)[from%pageSize:], p[done:])
+		if room := (*slot)[from%pageSize:]; budget.Hollow {
+			done += min(len(room), len(p)-done)
+		} else {
+			done += copy(room, p[done:])
+		}
 	}
 	return done
 }

@@ -176,7 +176,9 @@ func (c *Conn) Read(now clock.Instant, p []byte) (int, error) {
 	n := min(len(p), c.rcv.unread())
 	switch {
 	case n > 0:
-		c.rcv.buf.read(c.rcv.readAt, p[:n])
+		if !c.env.Memory.Hollow {
+			c.rcv.buf.read(c.rcv.readAt, p[:n])
+		}
 		c.consume(now, n)
 		return n, nil
 	case len(p) == 0:
@@ -315,11 +317,14 @@ func (c *Conn) releaseController() {
 }
 
 // flow describes the connection to its controller.
-func (c *Conn) flow(now clock.Instant) cc.Flow {
-	return cc.Flow{
-		Now: time.Duration(now), MSS: c.path.mss, SRTT: c.rtt.smoothed,
-		InFlight: c.pipe(), PeakFlight: max(c.usage.peak[0], c.usage.peak[1]), Outstanding: c.outstanding(),
-	}
+func (c *Conn) flow(now clock.Instant) (f cc.Flow) {
+	c.describe(&f, now)
+	return f
+}
+
+func (c *Conn) describe(f *cc.Flow, now clock.Instant) {
+	f.Now, f.MSS, f.SRTT = time.Duration(now), c.path.mss, c.rtt.smoothed
+	f.InFlight, f.PeakFlight, f.Outstanding = c.pipe(), max(c.usage.peak[0], c.usage.peak[1]), c.outstanding()
 }
 
 func (c *Conn) outstanding() int { return int(c.sndNxt - c.sndUna) }

@@ -85,15 +85,15 @@ func (c *Conn) validateWindow(now clock.Instant) {
 
 // noteSent does the bookkeeping for bytes that have just joined the flight.
 func (c *Conn) noteSent(now clock.Instant, bytes int, retransmission bool) {
-	flow := c.flow(now)
-	u := &c.usage
-	u.peak[0], u.sentAt = max(u.peak[0], flow.InFlight), now
-	if 2*flow.InFlight >= c.control.Window() {
+	sent, u := cc.Sent{Bytes: bytes, Retransmission: retransmission}, &c.usage
+	c.describe(&sent.Flow, now)
+	u.peak[0], u.sentAt = max(u.peak[0], sent.InFlight), now
+	if 2*sent.InFlight >= c.control.Window() {
 		u.validatedAt = now
 	}
 	c.recovery.sent += bytes
 	c.pacer.tokens -= float64(bytes)
-	c.control.OnSent(cc.Sent{Flow: flow, Bytes: bytes, Retransmission: retransmission})
+	c.control.OnSent(sent)
 }
 
 // stamp records a transmission of s.

@@ -25,8 +25,7 @@ func Sum(b []byte, initial uint16) uint16 {
 		sum += sumWords(b[:blocks])
 	}
 	for b = b[blocks:]; len(b) >= 8; b = b[8:] {
-		word := le.Uint64(b)
-		sum += word>>32 + word&0xffffffff
+		sum += halves(le.Uint64(b))
 	}
 	if len(b) >= 4 {
 		sum += uint64(le.Uint32(b))
@@ -57,11 +56,13 @@ func sumWords(b []byte) uint64 {
 		sum, carry = bits.Add64(sum, 0, carry)
 		sum += carry
 	}
-	return sum>>32 + sum&0xffffffff
+	return halves(sum)
 }
 
+func halves(word uint64) uint64 { return word>>32 + word&0xffffffff }
+
 func fold(sum uint64) uint16 {
-	sum = sum>>32 + sum&0xffffffff
+	sum = halves(sum)
 	sum = sum>>16 + sum&0xffff
 	sum = sum>>16 + sum&0xffff
 	return uint16(sum>>16 + sum&0xffff)

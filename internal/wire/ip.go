@@ -150,18 +150,18 @@ func (ip *IP) parse6(b []byte) (int, error) {
 // Fragment, which lets their identification be zero (RFC 6864).
 func (ip *IP) Append(b []byte, payloadLen int) []byte {
 	const hopLimit = 64
-	start := len(b)
 	if ip.Src.Is4() {
 		src, dst := ip.Src.As4(), ip.Dst.As4()
-		b = append(b, 0x45, byte(ip.ECN), 0, 0, 0, 0, 0x40, 0, hopLimit, byte(ip.Proto), 0, 0)
-		b = append(append(b, src[:]...), dst[:]...)
-	} else {
-		src, dst := ip.Src.As16(), ip.Dst.As16()
-		b = append(b, 0x60, byte(ip.ECN)<<4, 0, 0, 0, 0, byte(ip.Proto), hopLimit)
-		b = append(append(b, src[:]...), dst[:]...)
+		// The sum comes from the values: reading back bytes just written stalls the processor.
+		first := 0x45<<56 | uint64(ip.ECN)<<48 | uint64(uint16(IPv4Len+payloadLen))<<32 | 0x4000
+		second := (hopLimit<<8|uint64(ip.Proto))<<48 | uint64(be.Uint32(src[:]))
+		last := be.Uint32(dst[:])
+		second |= uint64(^fold(halves(first)+halves(second)+uint64(last))) << 32
+		return be.AppendUint32(be.AppendUint64(be.AppendUint64(b, first), second), last)
 	}
-	setLength(b[start:], len(b)-start+payloadLen)
-	return b
+	src, dst := ip.Src.As16(), ip.Dst.As16()
+	b = append(b, 0x60, byte(ip.ECN)<<4, 0, 0, byte(payloadLen>>8), byte(payloadLen), byte(ip.Proto), hopLimit)
+	return append(append(b, src[:]...), dst[:]...)
 }
 
 // setLength stores a packet's total length in its IP header.
@@ -170,9 +170,9 @@ func setLength(header []byte, total int) {
 		be.PutUint16(header[4:], uint16(total-IPv6Len))
 		return
 	}
+	others := uint64(Sum(header[12:int(header[0]&0xf)*4], 0)) + uint64(be.Uint16(header)) + uint64(be.Uint32(header[4:])) + uint64(be.Uint16(header[8:]))
 	be.PutUint16(header[2:], uint16(total))
-	be.PutUint16(header[10:], 0)
-	be.PutUint16(header[10:], ^Sum(header[:int(header[0]&0xf)*4], 0))
+	be.PutUint16(header[10:], ^fold(others+uint64(uint16(total))))
 }
 
 // PacketECN returns a packet's ECN field, or NotECT if b is not IP.

@@ -19,6 +19,19 @@ func TCPHeaders(b []byte) (tcpStart, end int, ok bool) {
 // FinishSegment turns b, a copy of a larger TCP packet's headers followed by
 // its payload from offset on, into a valid packet of its own.
 func FinishSegment(b []byte, tcpStart, offset int, last bool) {
+	pseudo, tcp := cutHeaders(b, tcpStart, offset, last), b[tcpStart:]
+	be.PutUint16(tcp[TCPChecksumOffset:], 0)
+	be.PutUint16(tcp[TCPChecksumOffset:], ^Sum(tcp, pseudo))
+}
+
+// CutSegment is FinishSegment, but leaves only the pseudo-header's sum in the
+// checksum field, and so does not read the payload.
+func CutSegment(b []byte, tcpStart, offset int, last bool) {
+	pseudo := cutHeaders(b, tcpStart, offset, last)
+	be.PutUint16(b[tcpStart+TCPChecksumOffset:], pseudo)
+}
+
+func cutHeaders(b []byte, tcpStart, offset int, last bool) (pseudo uint16) {
 	setLength(b, len(b))
 	tcp := b[tcpStart:]
 	if offset > 0 {
@@ -32,7 +45,5 @@ func FinishSegment(b []byte, tcpStart, offset int, last bool) {
 	if b[0]>>4 == 6 {
 		addrs = b[8:40]
 	}
-	pseudo := Sum(addrs, fold(uint64(ProtoTCP)+uint64(len(tcp))))
-	be.PutUint16(tcp[TCPChecksumOffset:], 0)
-	be.PutUint16(tcp[TCPChecksumOffset:], ^Sum(tcp, pseudo))
+	return Sum(addrs, fold(uint64(ProtoTCP)+uint64(len(tcp))))
 }
