@@ -66,7 +66,7 @@ func (p *File) Close() error {
 	return errors.Join(err, p.file.Close())
 }
 
-// watch turns the wake-ups on or off. Input that has come meanwhile raises the event at once.
+// watch turns the wake-ups on or off.
 func (p *File) watch(on bool) {
 	if p.muted != on {
 		return

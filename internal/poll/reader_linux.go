@@ -103,7 +103,9 @@ func (p *File) attempt(uintptr) bool {
 		}
 	}
 	if !ok {
-		p.watch(true)
+		bytes, ok = p.unmute()
+	}
+	if !ok {
 		p.sleptAt = now
 		return false
 	}
@@ -139,8 +141,18 @@ func (p *File) help(orResign bool) (ok bool) {
 	if _, ok = p.step(); !ok && orResign {
 		p.polls.Store(0)
 		if p.standingBy.Swap(false) {
-			p.watch(true)
+			_, ok = p.unmute()
 		}
 	}
 	return ok
+}
+
+// unmute turns the wake-ups on, and takes what came just before. That would raise
+// no event if the kernel still lists the descriptor as ready from an earlier one.
+func (p *File) unmute() (bytes int, ok bool) {
+	if !p.muted {
+		return 0, false
+	}
+	p.watch(true)
+	return p.step()
 }
