@@ -9,6 +9,7 @@ import (
 	"os"
 	"time"
 
+	"github.com/vegas-tcp/vegas/internal/capture"
 	"github.com/vegas-tcp/vegas/internal/client"
 	"github.com/vegas-tcp/vegas/internal/daemon"
 	"github.com/vegas-tcp/vegas/internal/node"
@@ -73,6 +74,17 @@ func gigabitPath(more string) node.Options {
 
 func longPath(more string) (figures, error) {
 	return withClient(gigabitPath(more), func(c *client.Client) (figures, error) { return runPerf(c, perf.Options{Duration: longPathTime}) })
+}
+
+// traced runs at 1 Gbit/s, and records to a file if path is set.
+func traced(path string) (figures, error) {
+	files := &capture.Files{TracePath: path}
+	if err := files.Open(); err != nil {
+		return nil, err
+	}
+	o := node.Options{Netem: "rate 1gbit delay 5ms", NetemBack: "delay 5ms", Capture: files}
+	f, err := withClient(o, func(c *client.Client) (figures, error) { return runPerf(c, perf.Options{Duration: 2 * *length}) })
+	return f, errors.Join(err, files.Close())
 }
 
 // emulatorLoad keeps the emulator's queue filled, with CUBIC.

@@ -39,6 +39,7 @@ var works = []work{
 	{name: "encrypted", contenders: []contender{{"vegas", "daemon", "perf"}, {"quic-go", "quic", "quic"}}},
 	{name: "file", contenders: []contender{{"vegas", "daemon", "send"}, {"scp", "sshd", "scp"}}, slow: true},
 	{name: "long-path", contenders: []contender{{"1% loss", "daemon", "lossy"}, {"lossless", "daemon", "lossless"}}, slow: true},
+	{name: "trace", contenders: []contender{{"traced", "daemon", "traced"}, {"untraced", "daemon", "untraced"}}},
 	{name: "emulator", contenders: []contender{{"vegas", "daemon", "emulator"}}, slow: true},
 	{name: "simulator", contenders: []contender{{"vegas", "", "simulate"}, {"ns-2", "", "ns2"}}, slow: true},
 }
@@ -55,6 +56,7 @@ var (
 		"ping-pong": pingPong, "churn": churn, "idle": idle,
 		"perf": perfLoad, "quic": quicLoad, "send": sendFile, "scp": copyFile, "emulator": emulatorLoad,
 		"lossy": func() (figures, error) { return longPath("loss 1%") }, "lossless": func() (figures, error) { return longPath("") },
+		"traced": func() (figures, error) { return traced("trace") }, "untraced": func() (figures, error) { return traced("") },
 		"simulate": simulate, "ns2": simulateNS2,
 	}
 )
