@@ -82,6 +82,15 @@ func (p *pool) get(size int) *packet {
 	return &packet{data: make([]byte, 0, bufferSizes[class]), class: uint8(class)}
 }
 
+// shed gives up the idle packets.
+func (p *pool) shed() {
+	for class := range p.free {
+		for ; p.free[class] != nil; p.free[class] = p.free[class].next {
+			p.room += bufferSizes[class] + packetCost
+		}
+	}
+}
+
 func (p *pool) put(pk *packet) {
 	pk.data = pk.data[:0]
 	pk.next, p.free[pk.class] = p.free[pk.class], pk

@@ -9,6 +9,8 @@ import (
 	"github.com/vegas-tcp/vegas/stack/link"
 )
 
+const shedInterval = 10 * time.Second
+
 // Pipe is one direction of a path: impairments, then a bottleneck, then a
 // delay line. Each call first replays the events up to its instant, at their
 // own times, so a late caller changes no result. It is not safe for concurrent use.
@@ -31,6 +33,8 @@ type Pipe struct {
 	lent  list
 	batch []link.Packet
 	pool  pool
+	// shedAt is when the pool is next given up, if the pipe is empty then.
+	shedAt clock.Instant
 
 	serial   uint64
 	inside   int // packets at the bottleneck or in the delay line
@@ -51,6 +55,7 @@ func NewPipe(spec Spec, seed uint64, start clock.Instant) *Pipe {
 		bottleneck: bottleneck{waiting: &fifo{}, end: clock.Never},
 		line:       delayLine{lastDue: start, slotAt: start},
 		pool:       pool{room: MemoryLimit},
+		shedAt:     start.Add(shedInterval),
 		meter:      newMeter(start, 0),
 	}
 	p.random.seed(seed)
@@ -315,6 +320,10 @@ func (p *Pipe) Dequeue(now clock.Instant) []link.Packet {
 		out := &p.batch[len(p.batch)-1]
 		out.Data, out.Checksum, out.Arrived = pk.data, pk.checksum, pk.due
 		out.Route = pk.route
+	}
+	if p.held == 0 && now >= p.shedAt && now != clock.Never {
+		p.shedAt = now.Add(shedInterval)
+		p.pool.shed()
 	}
 	return p.batch
 }

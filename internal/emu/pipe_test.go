@@ -235,3 +235,14 @@ func BenchmarkGigabit(b *testing.B) {
 		p.Dequeue(now)
 	}
 }
+
+func TestAQuietPipeGivesBackItsMemory(t *testing.T) {
+	r := newRig(t, "delay 100ms").send(0, 10_000, us).send(time.Second, 1, 0).finish()
+	if used := MemoryLimit - r.pool.room; used < 10_000*1250 {
+		t.Errorf("only %d bytes are kept for the next burst", used)
+	}
+	r.send(2*shedInterval, 1, 0).finish()
+	if used := MemoryLimit - r.pool.room; used > 10_000 {
+		t.Errorf("%d bytes are still held", used)
+	}
+}
