@@ -197,13 +197,25 @@ func narrowPath(t *testing.T) (near, router, far *testenv.Namespace) {
 	return near, router, far
 }
 
+// expectMSS sends in rounds, since one long write can be over before a probe is answered.
+func expectMSS(t *testing.T, ours *stack.Conn, theirs halfCloser, want int) {
+	buf := make([]byte, 32<<10)
+	for range 20 {
+		must(ours.Write(buf))
+		must(io.ReadFull(theirs, buf))
+		must(theirs.Write(buf[:1]))
+		must(io.ReadFull(ours, buf[:1]))
+	}
+	if exchange(t, 1<<20, ours, theirs); ours.Stats().MSS != want {
+		t.Errorf("%+v", ours.Stats())
+	}
+}
+
 func TestPathMTUThroughALinuxRouter(t *testing.T) {
 	t.Run("TUN", func(t *testing.T) {
 		near, _, far := narrowPath(t)
 		ours, theirs := connectKernel(t, far, onTUN(t, near, false, "", stack.Config{}), netip.MustParseAddr("10.2.0.1"), false)
-		if exchange(t, 1<<20, ours, theirs); ours.Stats().MSS != 1300-52 {
-			t.Errorf("%+v", ours.Stats())
-		}
+		expectMSS(t, ours, theirs, 1300-52)
 	})
 	t.Run("UDP", func(t *testing.T) {
 		near, _, far := narrowPath(t)
@@ -213,9 +225,7 @@ func TestPathMTUThroughALinuxRouter(t *testing.T) {
 		n := newNetwork(client, server)
 		defer n.Close()
 		a, b := n.connect()
-		if exchange(t, 1<<20, a, b); a.Stats().MSS != 1300-28-52 {
-			t.Errorf("%+v", a.Stats())
-		}
+		expectMSS(t, a, b, 1300-28-52)
 	})
 }
 
