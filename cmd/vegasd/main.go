@@ -18,6 +18,7 @@ func main() {
 		Short: "Serve files, throughput tests and tunnels over a userspace TCP",
 		Example: `  # Files and perf for vegasctl, over UDP; needs no root
   vegasctl keygen > key
+  mkdir -p incoming
   vegasd --listen :7000 --key-file key --dir incoming
 
   # The far end of a tunnel, and a near end that needs no root
