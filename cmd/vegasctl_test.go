@@ -205,7 +205,7 @@ func TestPerf(t *testing.T) {
 
 func TestDemo(t *testing.T) {
 	s := newSite(t)
-	p := s.command("vegasctl", "demo", "-n", "100K")
+	p := s.command("vegasctl", "demo", "-n", "100K", "--out", "report")
 	p.Env = append(os.Environ(), "TMPDIR="+s.path("inbox"))
 	check(t, p.Start())
 	s.finish(p, 0, "")
@@ -216,5 +216,8 @@ func TestDemo(t *testing.T) {
 	}
 	if left, err := os.ReadDir(s.path("inbox")); err != nil || len(left) > 0 {
 		t.Errorf("it left %v (%v)", left, err)
+	}
+	if page := s.read("report/report.html"); strings.Count(page, "<img") != 2 || !strings.Contains(page, "rate 20mbit") {
+		t.Errorf("the report lacks its path or a figure: %.2000s", page)
 	}
 }

@@ -196,6 +196,7 @@ func (d *direction) stats() Stats {
 		Packets:          s.Out.Packets + d.bypassed.Packets,
 		Bytes:            s.Out.Bytes + d.bypassed.Bytes,
 		Drops:            s.Drops.Path(),
+		Served:           s.QueueDelay.Count,
 		QueueDelayMean:   s.QueueDelay.Mean,
 		QueueDelayMedian: s.QueueDelay.Median,
 		QueueDelayP95:    s.QueueDelay.P95,

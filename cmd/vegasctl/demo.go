@@ -30,7 +30,7 @@ type demoOptions struct {
 }
 
 func demoCommand() *cobra.Command {
-	o := demoOptions{Options: node.Options{Netem: demo.Netem, NetemBack: demo.NetemBack}}
+	o := demoOptions{Options: node.Options{Netem: demo.Netem, NetemBack: demo.NetemBack, Seed: 1}}
 	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "Compare controllers across an emulated bottleneck",
@@ -100,7 +100,7 @@ func (o *demoOptions) run(ctx context.Context) error {
 		row(r.Controller, units.FormatRate(r.Goodput), fmt.Sprintf("%.1f ms", r.QueueP50), fmt.Sprintf("%.1f ms", r.QueueP95),
 			count(r.SegmentsRetransmitted, "packet"), strconv.FormatInt(r.Timeouts, 10))
 	}
-	if err := report.Write(o.out, demo.Suite(runs, o.bytes), os.Args); err != nil {
+	if err := report.Write(o.out, demo.Suite(runs, o.bytes, o.Options), os.Args); err != nil {
 		return err
 	}
 	if !o.json {

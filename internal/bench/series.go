@@ -82,6 +82,33 @@ func (w *world) endWarmup() {
 	w.fabric.resetStats()
 }
 
+// Watch samples one flow and its link in real time, from outside a scenario, until stop is called.
+func Watch(sample func() (FlowSample, LinkSample)) (stop func() *Series) {
+	quit, done := make(chan struct{}), make(chan *Series)
+	go func() {
+		s := &Series{Flows: make([][]FlowSample, 1), Links: make([][]LinkSample, 1)}
+		for start, interval := time.Now(), firstInterval; ; {
+			flow, link := sample()
+			s.Seconds = append(s.Seconds, time.Since(start).Seconds())
+			s.Flows[0], s.Links[0] = append(s.Flows[0], flow), append(s.Links[0], link)
+			if len(s.Seconds) > maxSamples {
+				interval *= 2
+				s.thin()
+			}
+			select {
+			case <-time.After(interval):
+			case <-quit:
+				done <- s
+				return
+			}
+		}
+	}()
+	return func() *Series {
+		close(quit)
+		return <-done
+	}
+}
+
 func (s *Series) thin() {
 	s.Seconds = everyOther(s.Seconds)
 	for i := range s.Flows {

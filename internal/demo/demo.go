@@ -19,6 +19,7 @@ import (
 	"github.com/vegas-tcp/vegas/internal/node"
 	"github.com/vegas-tcp/vegas/internal/session"
 	"github.com/vegas-tcp/vegas/internal/transfer"
+	"github.com/vegas-tcp/vegas/netem"
 )
 
 // The default experiment. The buffer is one and a half times what the path
@@ -42,7 +43,8 @@ type Outcome struct {
 	QueueP95 float64 `json:"queue_delay_p95_ms"`
 	Drops    int64   `json:"drops"`
 	// busy is the share of the transfer's time in which the bottleneck was sending.
-	busy float64
+	busy   float64
+	series *bench.Series
 }
 
 // Demo is a file to send, in a temporary folder.
@@ -113,11 +115,21 @@ func (d *Demo) Run(ctx context.Context, o node.Options, watch client.Watcher) (O
 	}
 	defer services.Stop()
 
-	result, err := near.Send(ctx, d.listing, false, watch)
+	var series *bench.Series
+	result, err := near.Send(ctx, d.listing, false, func(conn transfer.Conn, p *transfer.Progress) func() {
+		stopSampling, stopWatching := bench.Watch(sampler(conn, near.Emulator)), func() {}
+		if watch != nil {
+			stopWatching = watch(conn, p)
+		}
+		return func() {
+			series = stopSampling()
+			stopWatching()
+		}
+	})
 	if err != nil {
 		return Outcome{}, err
 	}
-	outcome := Outcome{SenderStats: result.SenderStats, Seconds: result.Seconds, Goodput: result.Goodput()}
+	outcome := Outcome{SenderStats: result.SenderStats, Seconds: result.Seconds, Goodput: result.Goodput(), series: series}
 	if near.Emulator != nil {
 		path, _ := near.Emulator.Stats()
 		outcome.QueueP50, outcome.QueueP95 = milliseconds(path.QueueDelayMedian), milliseconds(path.QueueDelayP95)
@@ -126,9 +138,23 @@ func (d *Demo) Run(ctx context.Context, o node.Options, watch client.Watcher) (O
 	return outcome, result.Err()
 }
 
-// Suite presents transfers of so many bytes as a bench result, for a report.
-func Suite(outcomes []Outcome, bytes int64) *bench.Suite {
-	result := &bench.Result{Version: bench.Version, Scenario: "demo", Title: "one file across an emulated bottleneck", Mode: string(bench.Live)}
+// sampler reads a sender and its path, which may be nil.
+func sampler(conn transfer.Conn, emulator *netem.Link) func() (bench.FlowSample, bench.LinkSample) {
+	return func() (bench.FlowSample, bench.LinkSample) {
+		var path netem.Stats
+		if emulator != nil {
+			path, _ = emulator.Stats()
+		}
+		s := conn.Stats()
+		return bench.FlowSample{Bytes: s.BytesAcked, Window: s.Window, RTT: milliseconds(s.RTT)},
+			bench.LinkSample{Busy: path.Busy.Seconds(), Sent: path.Served, Waited: path.QueueDelayMean.Seconds() * float64(path.Served), Drops: path.Drops}
+	}
+}
+
+// Suite presents transfers of so many bytes across a path as a bench result, for a report.
+func Suite(outcomes []Outcome, bytes int64, path node.Options) *bench.Suite {
+	title := fmt.Sprintf("one file across %q out and %q back", path.Netem, path.NetemBack)
+	result := &bench.Result{Version: bench.Version, Scenario: "demo", Title: title, Mode: string(bench.Live), Seed: path.Seed}
 	var runs []bench.Run
 	for _, o := range outcomes {
 		link := bench.Link{Name: "link1", Utilization: o.busy, DelayMedian: o.QueueP50, DelayP95: o.QueueP95, Drops: float64(o.Drops)}
@@ -137,7 +163,7 @@ func Suite(outcomes []Outcome, bytes int64) *bench.Suite {
 			RetransmittedBytes: float64(o.BytesRetransmitted), RetransmittedSegments: float64(o.SegmentsRetransmitted), Timeouts: float64(o.Timeouts),
 		}
 		result.Cases = append(result.Cases, bench.Case{Params: map[string]string{"cc": o.Controller}})
-		runs = append(runs, bench.Run{Figures: bench.Figures{Flows: []bench.Flow{flow}, Link: link, Links: []bench.Link{link}, Jain: 1}})
+		runs = append(runs, bench.Run{Seed: path.Seed, Figures: bench.Figures{Flows: []bench.Flow{flow}, Link: link, Links: []bench.Link{link}, Jain: 1}, Series: o.series})
 	}
 	return &bench.Suite{Scenarios: []*bench.Result{result.Fill(runs)}}
 }

@@ -29,7 +29,9 @@ const farewell = 2 * time.Second
 type Options struct {
 	Controller, Profile string
 	Netem, NetemBack    string
-	NoOffload           bool
+	// Seed is for a SPEC that has none. Zero draws one.
+	Seed      uint64
+	NoOffload bool
 	// Adjustable puts in an emulator even without a SPEC, so that one can be set later.
 	Adjustable bool
 	// reusePort is for shards.
@@ -116,7 +118,7 @@ func OpenTUN(name string, addrs []netip.Addr, hostAddrs []netip.Prefix, n int, o
 func (n *Node) start(l link.Link, addrs []netip.Addr, o Options) (*Node, error) {
 	var err error
 	if o.Adjustable || o.Netem != "" || o.NetemBack != "" {
-		if n.Emulator, err = netem.Wrap(l, netem.Config{Out: o.Netem, Back: o.NetemBack, Seed: rand.Uint64(), Trace: o.Capture.Trace()}); err != nil {
+		if n.Emulator, err = netem.Wrap(l, netem.Config{Out: o.Netem, Back: o.NetemBack, Seed: cmp.Or(o.Seed, rand.Uint64()), Trace: o.Capture.Trace()}); err != nil {
 			_ = l.Close()
 			return nil, err
 		}
