@@ -75,5 +75,6 @@ func (b *batch) flush() {
 		return
 	}
 	b.link.Send(b.packets)
+	clear(b.pieces) // or they would keep their pages from being freed
 	b.packets, b.headers, b.pieces, b.bytes = b.packets[:0], b.headers[:0], b.pieces[:0], 0
 }

@@ -65,7 +65,7 @@ func (h *Host) chooseFlow(remote netip.AddrPort) (Flow, error) {
 		h.nextPort = (h.nextPort + 1) % ephemeralPorts
 		port := uint16(firstEphemeral + (start+h.nextPort)%ephemeralPorts)
 		f.Local = netip.AddrPortFrom(locals[i], port)
-		if h.endpoints[f] == nil && h.listeners[port] == nil {
+		if h.endpoints.of[f] == nil && h.listeners[port] == nil {
 			return f, nil
 		}
 	}

@@ -49,7 +49,7 @@ func (h *Host) newEndpoint(f Flow, l *Listener) *Endpoint {
 	h.lastID++
 	e := &Endpoint{id: h.lastID, host: h, flow: f, listener: l, timerAt: clock.Never}
 	e.timer = h.deadlines.NewTimer(e.tick)
-	h.endpoints[f] = e
+	h.endpoints.add(f, e)
 	h.touch(e)
 	return e
 }
@@ -105,7 +105,7 @@ func (e *Endpoint) classify() {
 	switch {
 	case now == gone:
 		e.timer.Close()
-		delete(h.endpoints, e.flow)
+		h.endpoints.remove(e.flow)
 		if h.recent == e {
 			h.recent = nil
 		}
@@ -138,6 +138,7 @@ func (h *Host) trimTimeWait() {
 		oldest.conn.Forget(nil)
 		oldest.classify()
 	}
+	h.timeWait.Trim()
 }
 
 // changed sends what the application's call has made possible.

@@ -85,7 +85,7 @@ type Host struct {
 	env    tcp.Env
 	stats  Stats
 
-	endpoints map[Flow]*Endpoint
+	endpoints table[*Endpoint]
 	// recent saves the lookup for a run of packets of one connection.
 	recent    *Endpoint
 	listeners map[uint16]*Listener
@@ -99,7 +99,7 @@ type Host struct {
 	nextICMP  clock.Instant
 	// hold is set by Intercept, and attempts are those that it has yet to answer.
 	hold     func(*Attempt)
-	attempts map[Flow]*Attempt
+	attempts table[*Attempt]
 
 	udp         map[uint16]func(now time.Duration, from netip.AddrPort, payload []byte)
 	nextUDPPort uint16
@@ -127,7 +127,7 @@ func New(c Config) *Host {
 	c.Limits = c.Limits.withDefaults()
 	h := &Host{
 		config: c, info: c.Link.Info(), timerAt: clock.Never,
-		endpoints: map[Flow]*Endpoint{}, listeners: map[uint16]*Listener{},
+		listeners: map[uint16]*Listener{},
 	}
 	h.out.link = c.Link
 	phase := time.Duration(h.hash(forPhase, Flow{}, 0) >> 32)
@@ -218,8 +218,8 @@ func (h *Host) SetController(id uint64, spec *cc.Spec) (found bool) {
 
 // Endpoints lists the connections, oldest first.
 func (h *Host) Endpoints() []*Endpoint {
-	all := make([]*Endpoint, 0, len(h.endpoints))
-	for _, e := range h.endpoints {
+	all := make([]*Endpoint, 0, len(h.endpoints.of))
+	for _, e := range h.endpoints.of {
 		all = append(all, e)
 	}
 	slices.SortFunc(all, func(a, b *Endpoint) int { return cmp.Compare(a.id, b.id) })

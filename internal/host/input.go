@@ -88,7 +88,7 @@ func (h *Host) inputTCP(now clock.Instant, p *link.Packet, ip *wire.IP, foreign 
 	flow := Flow{netip.AddrPortFrom(ip.Dst, seg.DstPort), netip.AddrPortFrom(ip.Src, seg.SrcPort), p.Route}
 	e := h.recent
 	if e == nil || e.flow != flow {
-		e = h.endpoints[flow]
+		e = h.endpoints.of[flow]
 	}
 	if e != nil && e.conn.YieldsTo(&seg.TCP) && (foreign || h.listeners[seg.DstPort] != nil) {
 		e.conn.Forget(nil)
@@ -137,7 +137,7 @@ func (h *Host) inputICMP(now clock.Instant, p *link.Packet, ip *wire.IP, foreign
 	if !ok {
 		return nil
 	}
-	if e := h.endpoints[Flow{quoted.Src, quoted.Dst, p.Route}]; e != nil {
+	if e := h.endpoints.of[Flow{quoted.Src, quoted.Dst, p.Route}]; e != nil {
 		e.conn.OnICMP(now, m.Kind, int(min(m.Value, wire.MaxPacket)), quoted.Seq)
 		e.classify()
 		h.touch(e)

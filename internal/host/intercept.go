@@ -24,23 +24,20 @@ type Attempt struct {
 // Limits.Backlog wait at a time.
 func (h *Host) Intercept(hold func(*Attempt)) {
 	h.hold = hold
-	if h.attempts == nil {
-		h.attempts = map[Flow]*Attempt{}
-	}
 }
 
 // intercept takes a segment for another address that belongs to no connection.
 func (h *Host) intercept(f Flow, seg *tcp.Incoming, packet []byte, ip *wire.IP) {
-	switch held, limits := h.attempts[f], &h.config.Limits; {
+	switch held, limits := h.attempts.of[f], &h.config.Limits; {
 	case seg.Flags&(wire.SYN|wire.ACK|wire.RST|wire.FIN) != wire.SYN:
 		h.refuse(f, &seg.TCP)
 	case held != nil && held.syn.Seq == seg.Seq: // sent again while it waits
-	case held != nil, len(h.attempts) >= limits.Backlog, h.stats.Connections >= limits.Connections:
+	case held != nil, len(h.attempts.of) >= limits.Backlog, h.stats.Connections >= limits.Connections:
 		h.stats.ListenDrops++
 	default:
 		a := &Attempt{host: h, flow: f, syn: seg.TCP, quote: append([]byte(nil), packet[:ip.HeaderLen+wire.TCPLen]...)}
 		a.syn.Payload = nil // it was only lent
-		h.attempts[f] = a
+		h.attempts.add(f, a)
 		h.hold(a)
 	}
 }
@@ -50,10 +47,10 @@ func (a *Attempt) Flow() Flow { return a.flow }
 
 // release reports whether the attempt was still unanswered.
 func (a *Attempt) release() bool {
-	if a.host.attempts[a.flow] != a {
+	if a.host.attempts.of[a.flow] != a {
 		return false
 	}
-	delete(a.host.attempts, a.flow)
+	a.host.attempts.remove(a.flow)
 	return !a.host.closed
 }
 

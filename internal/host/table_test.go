@@ -1,0 +1,28 @@
+package host
+
+import (
+	"net/netip"
+	"testing"
+)
+
+func TestATableShrinksAfterABurstAndKeepsTheRest(t *testing.T) {
+	const burst, everyKept = 20000, 1000
+	flow := func(i int) Flow { return Flow{Remote: netip.AddrPortFrom(netip.IPv6Loopback(), uint16(i))} }
+	var flows table[int]
+	for i := 1; i <= burst; i++ {
+		flows.add(flow(i), i)
+	}
+	for i := 1; i <= burst; i++ {
+		if i%everyKept != 0 {
+			flows.remove(flow(i))
+		}
+	}
+	if len(flows.of) != burst/everyKept || flows.peak > smallTable {
+		t.Errorf("%d flows are left, with room for %d", len(flows.of), flows.peak)
+	}
+	for i := everyKept; i <= burst; i += everyKept {
+		if got := flows.of[flow(i)]; got != i {
+			t.Errorf("flow %d holds %d", i, got)
+		}
+	}
+}
