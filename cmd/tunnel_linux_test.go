@@ -82,7 +82,12 @@ func testTransparentTunnel(t *testing.T, peer string) {
 		conn, err := dial(c.network, c.address)
 		if err == nil {
 			_, _ = conn.Write([]byte{8, 0, 0xf7, 0xff, 0, 0, 0, 0}) // an echo request
-			_, err = conn.Read(make([]byte, 100))
+		}
+		// A raw socket also gets the ICMP error as data, just before the kernel reports it.
+		for packet := make([]byte, 100); err == nil; {
+			if _, err = conn.Read(packet); err == nil && packet[20] != 3 {
+				t.Errorf("%s to %s was answered with %x", c.network, c.address, packet)
+			}
 		}
 		if !errors.Is(err, c.want) {
 			t.Errorf("%s to %s: got %v, want %v", c.network, c.address, err, c.want)
