@@ -3,25 +3,27 @@ package transfer
 import (
 	"bytes"
 	"context"
-	"crypto/sha256"
 	"hash"
 	"io"
+
+	"lukechampine.com/blake3"
 )
 
 // overlapSize is where hashing a chunk takes far longer than starting a goroutine.
 const overlapSize = 64 << 10
 
-// tally is the running size and hash of a file.
+// tally is the running size and hash of a file. Both ends hash every byte, and
+// SHA-256 would take nearly a third of their time.
 type tally struct {
 	size int64
-	sha  hash.Hash
+	sum  hash.Hash
 }
 
-func newTally() *tally { return &tally{sha: sha256.New()} }
+func newTally() *tally { return &tally{sum: blake3.New(32, nil)} }
 
 func (t *tally) add(chunk []byte) {
 	t.size += int64(len(chunk))
-	t.sha.Write(chunk)
+	t.sum.Write(chunk)
 }
 
 // addWhile hashes chunk while work, which may only read it, runs.
@@ -59,8 +61,8 @@ func (t *tally) extend(ctx context.Context, f io.ReaderAt, size int64) error {
 	return nil
 }
 
-func (t *tally) digest() *digest { return &digest{t.size, t.sha.Sum(nil)} }
+func (t *tally) digest() *digest { return &digest{t.size, t.sum.Sum(nil)} }
 
 func (t *tally) matches(d *digest) bool {
-	return t.size == d.Size && bytes.Equal(t.sha.Sum(nil), d.SHA256)
+	return t.size == d.Size && bytes.Equal(t.sum.Sum(nil), d.BLAKE3)
 }

@@ -32,7 +32,7 @@ func TestBadSenders(t *testing.T) {
 		"long name":     {wholeFile(strings.Repeat("n", 256), "x"), "longer than 255"},
 		"partial":       {wholeFile(strings.ToUpper(partialName("f")), "x"), "unfinished transfers"},
 		"through link":  {wholeFile("link/x", "x"), "not asked for"},
-		"wrong hash":    {script(fileOffer("f", 1), &begin{}, data("x"), endOf("y")), "wrong SHA-256"},
+		"wrong hash":    {script(fileOffer("f", 1), &begin{}, data("x"), endOf("y")), "wrong hash"},
 		"hole":          {script(fileOffer("f", 9), &begin{5}), "not asked for"},
 		"false keep":    {script(fileOffer("f", 1), &keep{}), "not there"},
 		"twice":         {script(fileOffer("f", 1), fileOffer("f", 1)), "twice"},

@@ -83,7 +83,7 @@ type answer struct {
 // digest is the hash of a file's first Size bytes.
 type digest struct {
 	Size   int64  `json:"size"`
-	SHA256 []byte `json:"sha256"`
+	BLAKE3 []byte `json:"blake3"`
 }
 
 type attributes struct {

@@ -215,7 +215,7 @@ func (r *receiver) end(e *end) error {
 	o := r.pop()
 	if !intact {
 		o.drop(true)
-		return fmt.Errorf("%q arrived with the wrong SHA-256 and was not accepted: run the command again", o.offer.Path)
+		return fmt.Errorf("%q arrived with the wrong hash and was not accepted: run the command again", o.offer.Path)
 	}
 	r.result.Files++
 	o.end(e.attributes)
