@@ -21,6 +21,8 @@ type Series struct {
 
 	// warm holds the links' totals from before their figures were reset.
 	warm []LinkSample
+	// thinned is how often every other sample has gone.
+	thinned int
 }
 
 // FlowSample is a flow at one time.
@@ -48,14 +50,11 @@ func (s LinkSample) plus(stats emu.Stats) LinkSample {
 func (w *world) startSampling() {
 	s, links := &w.series, 2*len(w.setup.Links)
 	*s = Series{Flows: make([][]FlowSample, len(w.flows)), Links: make([][]LinkSample, links), warm: make([]LinkSample, links)}
-	interval := firstInterval
 	var timer clock.Timer
 	timer = w.clock.NewTimer(func() {
-		if w.sample(); len(s.Seconds) > maxSamples {
-			interval *= 2
-			s.thin()
-		}
-		timer.Set(w.origin.Add(time.Duration(len(s.Seconds)) * interval))
+		w.sample()
+		s.thinIfFull()
+		timer.Set(w.origin.Add(time.Duration(len(s.Seconds)) * s.interval()))
 	})
 	timer.Set(w.origin)
 }
@@ -87,16 +86,13 @@ func Watch(sample func() (FlowSample, LinkSample)) (stop func() *Series) {
 	quit, done := make(chan struct{}), make(chan *Series)
 	go func() {
 		s := &Series{Flows: make([][]FlowSample, 1), Links: make([][]LinkSample, 1)}
-		for start, interval := time.Now(), firstInterval; ; {
+		for start := time.Now(); ; {
 			flow, link := sample()
 			s.Seconds = append(s.Seconds, time.Since(start).Seconds())
 			s.Flows[0], s.Links[0] = append(s.Flows[0], flow), append(s.Links[0], link)
-			if len(s.Seconds) > maxSamples {
-				interval *= 2
-				s.thin()
-			}
+			s.thinIfFull()
 			select {
-			case <-time.After(interval):
+			case <-time.After(s.interval()):
 			case <-quit:
 				done <- s
 				return
@@ -109,7 +105,13 @@ func Watch(sample func() (FlowSample, LinkSample)) (stop func() *Series) {
 	}
 }
 
-func (s *Series) thin() {
+func (s *Series) interval() time.Duration { return firstInterval << s.thinned }
+
+func (s *Series) thinIfFull() {
+	if len(s.Seconds) <= maxSamples {
+		return
+	}
+	s.thinned++
 	s.Seconds = everyOther(s.Seconds)
 	for i := range s.Flows {
 		s.Flows[i] = everyOther(s.Flows[i])
