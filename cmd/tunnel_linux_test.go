@@ -85,7 +85,7 @@ func testTransparentTunnel(t *testing.T, peer string) {
 		}
 		// A raw socket also gets the ICMP error as data, just before the kernel reports it.
 		for packet := make([]byte, 100); err == nil; {
-			if _, err = conn.Read(packet); err == nil && packet[20] != 3 {
+			if _, err = conn.Read(packet); err == nil && (c.network != "ip4:icmp" || packet[20] != 3) {
 				t.Errorf("%s to %s was answered with %x", c.network, c.address, packet)
 			}
 		}
