@@ -38,8 +38,9 @@ type Stats struct {
 	Packets, Bytes int64
 	// Drops is the number of packets that the path lost, for any cause in the SPEC.
 	Drops int64
-	// Served packets have had their turn at the bottleneck. The delays are how long they waited for it.
-	Served                                          int64
+	// Served packets have had their turn at the bottleneck.
+	Served int64
+	// How long those packets waited for it.
 	QueueDelayMean, QueueDelayMedian, QueueDelayP95 time.Duration
 	// Busy is how long the bottleneck had a packet to send.
 	Busy time.Duration
