@@ -40,6 +40,13 @@ type direction struct {
 	timer    *time.Timer
 	// moved counts bytes since the last sleep, and polls the fetches of the current call.
 	moved, polls int
+	// woken notes a wake-up, which ready forgets if nobody waits yet.
+	woken bool
+}
+
+func (d *direction) wake() {
+	d.woken = true
+	d.ready.Broadcast()
 }
 
 // bulk starts a call, and reports whether the data has been coming fast enough to poll for more.
@@ -83,10 +90,10 @@ func (s *Stack) newConn(e *host.Endpoint) *Conn {
 
 func (c *Conn) notify(events tcp.Events) {
 	if events&tcp.Readable != 0 {
-		c.reading.ready.Broadcast()
+		c.reading.wake()
 	}
 	if events&tcp.Writable != 0 {
-		c.writing.ready.Broadcast()
+		c.writing.wake()
 	}
 	if c.draining && c.endpoint.Delivered() {
 		c.draining = false
@@ -154,7 +161,7 @@ func (c *Conn) Write(p []byte) (int, error) {
 	d := &c.writing
 	for done, polling := 0, d.bulk(); ; {
 		n, err := 0, c.usable(d)
-		if err == nil {
+		if d.woken = false; err == nil {
 			n, err = c.endpoint.Write(p[done:])
 		}
 		// Taking the ACKs as they come keeps the send buffer small, and so in the cache.
@@ -165,8 +172,8 @@ func (c *Conn) Write(p []byte) (int, error) {
 		if done += n; done == len(p) || err != nil {
 			return done, c.opError("write", err)
 		}
-		// Sending what was written may have made room already.
-		if n == 0 {
+		// Even a write that found no room sends what is due, which can make some.
+		if n == 0 && !d.woken {
 			polling = c.await(d, polling)
 		}
 	}
