@@ -21,6 +21,9 @@ type rack struct {
 	// newest is the last-sent transmission that has arrived, and rtt its round trip.
 	newest serial
 	rtt    time.Duration
+	// usual averages the round trips of segments that overtook none. The
+	// connection's own average also takes those that did, and can sink with them.
+	usual smoother
 
 	sawReordering bool
 	// widenings counts rounds with a D-SACK. The latest ends at roundEnd, and
@@ -49,11 +52,14 @@ func (r *rack) onAck(c *Conn, a *ack) {
 	if s := a.latest; s != nil && s.serial > r.newest {
 		r.newest, r.rtt = s.serial, a.now.Sub(s.sentAt)
 	}
+	if a.rtt > 0 && (a.latest.start < a.acked || a.reordered) {
+		r.usual.add(a.rtt)
+	}
 	r.learnReordering(c, a)
 
 	b := &c.board
 	c.timers.detector = clock.Never
-	patience := r.rtt + r.reorderWindow(c)
+	patience := r.roundTrip() + r.reorderWindow(c)
 	// expired reports whether s is lost. If it may yet be, it sets the timer.
 	expired := func(s *segment) bool {
 		if s.serial >= r.newest {
@@ -95,6 +101,15 @@ func (r *rack) learnReordering(c *Conn, a *ack) {
 	case c.counts.Recoveries-r.recoveries >= reorderMemory:
 		r.widenings = 0
 	}
+}
+
+// roundTrip is how long a segment should take. RFC 8985 goes by the newest alone,
+// but one that jumped a queue would then condemn all that it overtook.
+func (r *rack) roundTrip() time.Duration {
+	if r.sawReordering {
+		return max(r.rtt, r.usual.smoothed)
+	}
+	return r.rtt
 }
 
 func (r *rack) reorderWindow(c *Conn) time.Duration {
