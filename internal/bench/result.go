@@ -84,7 +84,7 @@ func linkResult(name string, s emu.Stats) Link {
 		DelayMean: milliseconds(d.Mean), DelayMedian: milliseconds(d.Median), DelayP95: milliseconds(d.P95), DelayP99: milliseconds(d.P99),
 		QueueMin: float64(s.QueueMin), QueueMean: s.QueueMean, QueueMax: float64(s.QueueMax),
 		Packets: float64(s.In.Packets), Drops: float64(s.Drops.Path()), Marks: float64(s.Marked),
-		QueueDrops: float64(s.Drops[emu.QueueFull] + s.Drops[emu.OverLimit] + s.Drops[emu.AQM]),
+		QueueDrops: float64(s.Drops[emu.QueueFull] + s.Drops[emu.OverLimit] + s.Drops[emu.AQM] + s.Drops[emu.Policed]),
 	}
 }
 

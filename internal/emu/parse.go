@@ -109,6 +109,8 @@ func (p *parser) clause() {
 		s.limit = p.size("packets", 1)
 	case "aqm":
 		s.aqm = p.aqm()
+	case "police":
+		s.police = p.police()
 	case "delay", "latency":
 		s.delay, s.jitter, s.correlation = p.delay(), 0, 0
 		if p.more() {
@@ -162,7 +164,7 @@ func (p *parser) unknown(typed string) {
 		p.fail("the unit %q stands alone: join it to its number, as in 20ms", typed)
 	default:
 		p.fail("unknown word %.40q: use rate, delay, distribution, queue, limit, loss, ecn, corrupt, "+
-			"duplicate, reorder, gap, slot, aqm, trace, drop, mtu, seed or at", typed)
+			"duplicate, reorder, gap, slot, aqm, police, trace, drop, mtu, seed or at", typed)
 	}
 }
 

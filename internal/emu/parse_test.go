@@ -24,6 +24,7 @@ var standardForms = map[string]string{
 	"loss state 1 2 3":            "loss state 1% 2% 3% 100% 0%",
 	"drop 9, 2,7,2 mtu 1280":      "mtu 1280 drop 2,7,9",
 	"gap 5 reorder 25% delay 1ms": "delay 1ms reorder 25% gap 5",
+	"Police 2mbps 64kb":           "police 16mbit 65536",
 	"seed 18446744073709551615":   "seed 18446744073709551615",
 
 	"loss markov 25s 5sec 5% 55% 5% 25%":                           "loss markov 25s 5s 5% 55% 5% 25%",
@@ -33,6 +34,7 @@ var standardForms = map[string]string{
 	"aqm FQ_CODEL interval 1s target 50ms":                         "aqm fq_codel target 50ms interval 1s",
 	"sudo tc qdisc add dev netem root handle 1: netem \\\n loss 1": "loss 1%",
 	"/sbin/tc qdisc replace dev eth0 parent 1:1 netem delay 1ms":   "delay 1ms",
+	"police 1mbit 1500 at 1s police 0":                             "police 1mbit 1500 at 1s police 0",
 	"at 0s delay 1ms at 1s delay 1ms at 1m30s loss 1 at 90s ecn":   "delay 1ms at 90s loss 1% ecn",
 	"delay 2ms 1ms loss 1 ecn at 1s delay 3ms noecn loss 0":        "delay 2ms 1ms loss 1% ecn at 1s delay 3ms loss 0% noecn",
 }
@@ -75,6 +77,8 @@ func TestErrorsNameCauseAndRemedy(t *testing.T) {
 		"drop 1,,2":                              "2,7,9",
 		"aqm pie":                                "red, codel, fq_codel",
 		"aqm red min 9 max 3":                    "make min the smaller",
+		"police 1mbit":                           "police is incomplete: add a number of burst bytes",
+		"police 1mbit 10":                        "from 1500",
 		"slot 2ms 1ms":                           "swap",
 		"reorder 1%":                             "needs a delay",
 		"delay 1ms gap 3":                        "needs reorder",

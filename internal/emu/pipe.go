@@ -24,6 +24,7 @@ type Pipe struct {
 
 	random    streams
 	loss      lossChain
+	policer   policer
 	count     uint64 // packets since origin, for the drop list
 	sinceJump int    // packets since one was reordered
 
@@ -81,6 +82,7 @@ func (p *Pipe) apply(s *settings) {
 	if s.loss != old.loss {
 		p.loss = newLossChain(s.loss, p.now)
 	}
+	p.policer.change(p.now, old.police, s.police)
 	if s.aqm != old.aqm {
 		p.changeDiscipline()
 	}
@@ -232,6 +234,10 @@ func (p *Pipe) admit(pk *packet) {
 		pk.data[bit/8] ^= 1 << (bit % 8)
 		pk.checksum = link.Unverified
 		p.meter.Corrupted++
+	}
+	if s.police.rate > 0 && !p.policer.passes(p.now, s.police, len(pk.data)) {
+		p.drop(pk, Policed)
+		return
 	}
 	if s.limit > 0 && p.inside > s.limit {
 		p.drop(pk, OverLimit)

@@ -43,6 +43,7 @@ type settings struct {
 	queue    int // 0 if not given, like limit, gap and mtu
 	limit    int
 	aqm      aqmSpec
+	police   policeSpec
 
 	delay, jitter time.Duration
 	correlation   percent
@@ -169,6 +170,7 @@ func (s *settings) clauses() []string {
 		fmt.Sprint("queue ", s.queue),
 		fmt.Sprint("limit ", s.limit),
 		s.aqm.String(),
+		s.police.String(),
 		s.loss.String(),
 		ecn,
 		s.corrupt.clause("corrupt"),
@@ -205,8 +207,7 @@ func (c capacity) String() string {
 	if c.trace != nil {
 		return "trace " + quoteWord(c.trace.path)
 	}
-	rate := inLargestUnit(c.rate, "bit", "kbit", "mbit", "gbit")
-	return clause("rate", rate, strconv.Itoa(c.overhead), strconv.Itoa(c.cellSize), strconv.Itoa(c.cellOverhead))
+	return clause("rate", formatRate(c.rate), strconv.Itoa(c.overhead), strconv.Itoa(c.cellSize), strconv.Itoa(c.cellOverhead))
 }
 
 func (l lossSpec) String() string {
@@ -237,6 +238,8 @@ func (s slotSpec) String() string {
 	}
 	return text + option("packets", strconv.Itoa(s.packets)) + option("bytes", strconv.Itoa(s.bytes))
 }
+
+func formatRate(bits int64) string { return inLargestUnit(bits, "bit", "kbit", "mbit", "gbit") }
 
 func formatTime(d time.Duration) string {
 	if d == 0 {

@@ -18,12 +18,13 @@ const (
 	OverLimit              // limit was reached
 	QueueFull              // the bottleneck's buffer was full
 	AQM                    // RED or CoDel
+	Policed                // over the rate of police
 	Overload               // MemoryLimit was reached: this host's fault
 	causes
 )
 
 func (c Cause) String() string {
-	return [causes]string{"loss", "drop", "mtu", "limit", "queue", "aqm", "overload"}[c]
+	return [causes]string{"loss", "drop", "mtu", "limit", "queue", "aqm", "police", "overload"}[c]
 }
 
 // Drops counts dropped packets by Cause.

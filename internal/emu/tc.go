@@ -29,7 +29,7 @@ func (spec Spec) TC() (TC, error) {
 		used bool
 	}{
 		{"at", len(spec.changes) > 0}, {"trace", s.capacity.trace != nil}, {"aqm", s.aqm.kind != dropTail},
-		{"loss markov", s.loss.model == lossMarkov}, {"drop", s.drop != nil}, {"mtu", s.mtu > 0},
+		{"loss markov", s.loss.model == lossMarkov}, {"drop", s.drop != nil}, {"mtu", s.mtu > 0}, {"police", s.police.rate > 0},
 	} {
 		if w.used {
 			return TC{}, fmt.Errorf("tc netem cannot express %q", w.word)
