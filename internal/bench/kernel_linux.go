@@ -29,8 +29,11 @@ func (r *rig) newSpace() (*netspace.Space, error) {
 	r.opened = append(r.opened, space)
 	return space, space.Do(func() error {
 		// The same ceiling as our own windows have. Old kernels keep the host's.
-		for _, name := range []string{"tcp_rmem", "tcp_wmem"} {
-			_ = os.WriteFile("/proc/sys/net/ipv4/"+name, fmt.Append(nil, "4096 131072 ", 2*tcp.MaxWindow), 0)
+		// The receive buffer starts there: Linux does not grow it while each window
+		// arrives whole before the reader runs, which held flows on fast paths at 80 KB.
+		const ceiling = 2 * tcp.MaxWindow
+		for name, start := range map[string]int{"tcp_rmem": ceiling, "tcp_wmem": 128 << 10} {
+			_ = os.WriteFile("/proc/sys/net/ipv4/"+name, fmt.Append(nil, 4096, start, ceiling), 0)
 		}
 		return os.WriteFile("/proc/sys/net/ipv4/ip_forward", []byte("1"), 0)
 	})
