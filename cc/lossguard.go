@@ -18,7 +18,7 @@ const (
 	guardRounds, guardSegments = 24, 1200
 )
 
-// lossGuard is vegas-x's answer to a policer or a buffer too small to show a
+// lossGuard is vegas-x's answer to a buffer that is too small to show a
 // queue. It learns how much the path loses anyway, while we are known to be
 // below its capacity, and treats loss beyond that as congestion.
 type lossGuard struct {

@@ -32,8 +32,9 @@ const (
 )
 
 // vegasX holds a small backlog at the bottleneck, as Vegas does. Its watch
-// (drain.go) keeps BaseRTT true and spots flows that fill the buffer, and its
-// guard (lossguard.go) spots loss that comes without a queue.
+// (drain.go) keeps BaseRTT true and spots flows that fill the buffer, its guard
+// (lossguard.go) spots loss that comes without a queue, and its policer
+// (policer.go) caps the rate where that loss is steady.
 type vegasX struct {
 	Base
 	initial int
@@ -56,6 +57,7 @@ type vegasX struct {
 	round, last xRound
 	watch       watch
 	guard       lossGuard
+	policer     policer
 	jitter      jitter
 	retreat     retreat
 	// lean counts rounds in a row with less backlog than the target or, if negative, more.
@@ -93,6 +95,11 @@ func (v *vegasX) OnSent(s Sent) { v.round.sent += float64(s.Bytes) }
 
 func (v *vegasX) OnAck(a Ack) {
 	v.mss, v.srtt = float64(a.MSS), a.SRTT
+	if v.policer.onAck(a); v.policer.holds() {
+		// The guard has taken the policer's loss for chance, and the cap leaves the window unused.
+		v.guard, v.starting = lossGuard{}, false
+		v.cwnd = min(v.cwnd, 2*v.policer.limit().Bytes(a.SRTT)+2*minSegments*v.mss)
+	}
 	if a.NewRound {
 		v.endRound(a)
 	}
@@ -202,7 +209,7 @@ func (v *vegasX) endRound(a Ack) {
 	if !v.starting && queue > v.targetDelay(max(w.reference, rate))*3/2 {
 		r.lost = 0 // the queue shows this congestion, and steering answers it
 	}
-	if v.rival == nil && v.guard.onRound(r, v.mss, v.starting, queue, v.targetDelay(rate)) {
+	if v.rival == nil && !v.policer.holds() && v.guard.onRound(r, v.mss, v.starting, queue, v.targetDelay(rate)) {
 		v.backOff(a.Now)
 	}
 	if v.starting || w.draining {
@@ -258,7 +265,11 @@ func (v *vegasX) steer(sent float64, rate Rate, queue time.Duration, windowLimit
 
 // backOff answers congestion that the queue did not show.
 func (v *vegasX) backOff(now time.Duration) {
-	v.guard.setCeiling(min(v.cwnd, v.delivered().Bytes(v.watch.base+v.jitter.allowance)/(1-v.guard.random)), v.mss, v.srtt)
+	carried := v.delivered().Bytes(v.watch.base+v.jitter.allowance) / (1 - v.guard.random)
+	if !v.starting {
+		carried = max(carried, v.cwnd*cubicBeta) // a round that a burst of loss hit says little of the path
+	}
+	v.guard.setCeiling(min(v.cwnd, carried), v.mss, v.srtt)
 	if v.starting {
 		v.endStart(now)
 	}
@@ -270,11 +281,11 @@ func (v *vegasX) act(verdict verdict) {
 	switch {
 	case verdict == rivalPresent && v.rival == nil:
 		config := Config{MSS: int(v.mss), SRTT: v.srtt, InitialWindow: v.initial, Window: int(max(v.cwnd, w.reference.Bytes(v.srtt)/2))}
-		v.rival, v.guard, v.retreat = newContest(config), lossGuard{}, retreat{}
+		v.rival, v.guard, v.policer, v.retreat = newContest(config), lossGuard{}, policer{}, retreat{}
 	case verdict == pathClear:
 		v.rival = nil
 	case verdict == newRoute:
-		v.rival, v.guard, v.starting = nil, lossGuard{}, true
+		v.rival, v.guard, v.policer, v.starting = nil, lossGuard{}, policer{}, true
 		v.cwnd = max(v.cwnd, w.reference.Bytes(w.base)/4)
 	}
 }
@@ -284,7 +295,9 @@ func (v *vegasX) OnLoss(l Loss) {
 	v.watch.onLoss(l.Flow)
 	if v.rival != nil {
 		v.rival.OnLoss(l)
+		return
 	}
+	v.policer.onLoss(l, float64(l.SRTT-v.watch.base-v.jitter.allowance)/float64(v.targetDelay(v.delivered())))
 }
 
 func (v *vegasX) OnECN(f Flow) {
@@ -306,7 +319,7 @@ func (v *vegasX) OnTimeout(t Timeout) {
 }
 
 func (v *vegasX) OnUndo(f Flow) {
-	v.restart, v.round.lost = 0, 0
+	v.restart, v.round.lost, v.policer.spell = 0, 0, lossSpell{}
 	if v.rival != nil {
 		v.rival.OnUndo(f)
 	}
@@ -332,7 +345,13 @@ func (v *vegasX) Window() int {
 }
 
 // PacingRate keeps segments close enough together that no ACK waits for its timer, which would pass for a queue.
-func (v *vegasX) PacingRate() Rate { return max(v.evenRate(), Per(v.mss, maxSpacing)) }
+func (v *vegasX) PacingRate() Rate {
+	rate := max(v.evenRate(), Per(v.mss, maxSpacing))
+	if v.policer.rate > 0 {
+		return min(rate, v.policer.limit())
+	}
+	return rate
+}
 
 func (v *vegasX) evenRate() Rate {
 	switch window := float64(v.Window()); {

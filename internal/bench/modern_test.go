@@ -38,6 +38,32 @@ func TestVegasXMeetsItsTargets(t *testing.T) {
 	}
 }
 
+// policed runs vegas-x behind a policer on a fast link, and returns the measures.
+func policed(t *testing.T, spec string, formulas ...string) (values []float64) {
+	text := trial{seconds: 40, out: spec, flows: []string{"cc=vegas-x"}, measures: formulas}.text(path{rate: 200, rtt: 40})
+	for _, m := range fromText(t, "warmup = '5s'\n"+text).Measures {
+		values = append(values, m.Mean)
+	}
+	return values
+}
+
+// A bucket's first burst draws any start past its rate, so the first seconds are left out.
+func TestVegasXFindsAPolicersRate(t *testing.T) {
+	for spec, mbit := range map[string]float64{"100mbit 128kb": 100, "20mbit 32kb": 20, "20mbit 1mb": 20, "5mbit 64kb": 5} {
+		got := policed(t, "police "+spec, "100 * link.queue_drops / link.packets", "goodput(flow1, 5, 40) / 1e6")
+		if got[0] >= 1 || got[1] < 0.9*mbit {
+			t.Errorf("police %s: %.2f%% lost at %.1f Mbit/s", spec, got[0], got[1])
+		}
+	}
+}
+
+func TestVegasXNoticesThatAPolicerHasGone(t *testing.T) {
+	skipIfSlow(t)
+	if got := policed(t, "police 20mbit 128kb at 15s police 0", "100 * utilization(link, 25, 40)"); got[0] < 90 {
+		t.Errorf("it uses %.0f%% of the link", got[0])
+	}
+}
+
 func TestShortTransfersTakeNoLongerThanCubics(t *testing.T) {
 	cubic := modern(t, "short", "cubic")
 	for i, c := range modern(t, "short", "vegas-x") {

@@ -129,6 +129,13 @@ var surveys = []struct {
 			[]string{fmt.Sprintf("cc=CC,start=%ds", starts[0]), fmt.Sprintf("cc=cubic,start=%ds,stop=%gs", starts[1], to)},
 			[]string{share, share, fmt.Sprintf("delay(link, %g, %g)", (to+end)/2, end)}}
 	}},
+	{"policer", 1000, []string{"goodput, % of its rate", "-loss, %"}, func(p path) trial {
+		s, rate := p.seconds(30, 100), p.rate/p.between(2, 10)
+		burst := max(rate*125*p.between(5, 500), 15000) // so many milliseconds' worth
+		return trial{s, fmt.Sprintf("queue %d police %.3gmbit %.0f", p.buffer(0.5, 4), rate, burst), "", []string{"cc=CC"}, []string{
+			fmt.Sprintf("goodput(flow1, %g, %g) / %.0f", s/3, s, rate*1e4), "100 * link.queue_drops / link.packets",
+		}}
+	}},
 }
 
 // TestSurvey prints how a controller does on random paths, with the worst of each kind:
