@@ -46,9 +46,12 @@ func TestLiveModeDeliversAndRecords(t *testing.T) {
 
 func TestALiveRunBeyondTheHostIsFlagged(t *testing.T) {
 	s := newSite(t)
-	out := s.ok("bench --mode live --time 200ms --flow traffic=udp,rate=2gbit,size=100 --netem", "rate 100gbit delay 1ms")
-	if !strings.Contains(out, "the host did not keep up") {
-		t.Errorf("got %s", out)
+	// No socket takes twelve million packets a second. The run must end all the same, and say so even if none arrives.
+	for _, spec := range []string{"rate 100gbit delay 1ms", "loss 100%"} {
+		out := s.ok("bench --mode live --time 200ms --flow traffic=udp,rate=10gbit,size=100 --netem", spec)
+		if !strings.Contains(out, "the host did not keep up") {
+			t.Errorf("%s: got %s", spec, out)
+		}
 	}
 }
 

@@ -116,9 +116,10 @@ func (r relay) Deliver(batch []link.Packet) {
 // Fail leaves it to the figures to show that nothing more arrives.
 func (relay) Fail(error) {}
 
-func (l *liveFabric) judge(run *Run) {
-	l.network.judge(run)
-	late := l.lateness.Quantile(0.99)
+// judge takes the sources' lateness too, since on a host that is far behind no packet may leave the emulator.
+func (l *liveFabric) judge(run *Run, sources time.Duration) {
+	l.network.judge(run, sources)
+	late := max(l.lateness.Quantile(0.99), sources)
 	run.Host = &Host{LatenessP99: milliseconds(late)}
 	for _, s := range l.sockets {
 		run.Host.Drops += s.Drops()

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/vegas-tcp/vegas/internal/emu"
 	"github.com/vegas-tcp/vegas/internal/trace"
@@ -118,7 +119,7 @@ func (n *network) resetStats() {
 	}
 }
 
-func (n *network) judge(run *Run) {
+func (n *network) judge(run *Run, _ time.Duration) {
 	if slices.ContainsFunc(n.hops, func(h *hop) bool { return h.pipe.Stats().Drops[emu.Overload] > 0 }) {
 		run.Warnings = append(run.Warnings, "a link held more than the emulator's memory limit and dropped packets: lower its rate, delay or queue")
 	}

@@ -115,7 +115,8 @@ type Run struct {
 
 // Host says how well the machine kept up with a live run.
 type Host struct {
-	// LatenessP99 is how long after they were due 99% of packets had left the emulator.
+	// LatenessP99 is how long after they were due 99% of packets had left the emulator
+	// or, if that is later, a constant-rate source.
 	LatenessP99 float64 `json:"lateness_p99_ms"`
 	// Drops were the sockets', and are no part of the path.
 	Drops int64 `json:"drops"`
@@ -180,7 +181,7 @@ func (w *world) finish() Run {
 		}
 	}
 	run.Jain = jain(goodputs)
-	w.fabric.judge(&run)
+	w.fabric.judge(&run, w.sourceLateness.Quantile(0.99))
 	return run
 }
 

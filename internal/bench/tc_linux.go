@@ -215,7 +215,7 @@ func (t *tcFabric) resetStats() {
 	}
 }
 
-func (t *tcFabric) judge(*Run) {}
+func (t *tcFabric) judge(*Run, time.Duration) {}
 
 func (t *tcFabric) Close() error {
 	t.handle.Close()

@@ -11,6 +11,10 @@ import (
 	"github.com/vegas-tcp/vegas/stack/link"
 )
 
+// maxCatchUp is how many overdue packets go at once. A host that cannot reach the
+// rate must still get round to the rest of the run, and to its end.
+const maxCatchUp = 1024
+
 // constantRate sends UDP packets at a fixed rate, whatever becomes of them.
 // Each holds its send time.
 type constantRate struct {
@@ -41,10 +45,11 @@ func (u *constantRate) start() {
 func (u *constantRate) send() {
 	now := u.world.clock.Now()
 	binary.BigEndian.PutUint64(u.batch[0].Data[wire.IPv4Len+wire.UDPLen:], uint64(now))
-	for ; u.due() <= now; u.sent++ {
+	for last := u.sent + maxCatchUp; u.due() <= now && u.sent < last; u.sent++ {
+		u.world.sourceLateness.Add(now.Sub(u.due()))
 		u.links[0].Send(u.batch[:])
 	}
-	u.timer.Set(u.due())
+	u.timer.Set(max(u.due(), now))
 }
 
 func (u *constantRate) due() clock.Instant {

@@ -59,6 +59,8 @@ type world struct {
 	unfinished int
 	over       bool
 	warnings   []string
+	// sourceLateness is how long after they were due constant-rate packets were sent.
+	sourceLateness emu.Histogram
 	// zeros is what senders write, and scratch is where receivers read to.
 	zeros, scratch []byte
 }
@@ -98,8 +100,8 @@ type fabric interface {
 	// stats returns a link's figures so far, by its index in Figures.Links.
 	stats(link int) emu.Stats
 	resetStats()
-	// judge adds what is known of how well the host kept up.
-	judge(*Run)
+	// judge adds what is known of how well the host kept up, given how late the sources were.
+	judge(run *Run, sources time.Duration)
 }
 
 // newWorld wires all flows, but leaves it to begin to start the time.
