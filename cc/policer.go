@@ -72,8 +72,10 @@ func (s *lossSpell) onLoss(l Loss) bool {
 
 func (s *lossSpell) share() float64 { return s.lost / (s.acked + s.lost) }
 
+func (p *policer) caps() bool { return p != nil && p.rate > 0 }
+
 // holds reports whether a policer has been shown.
-func (p *policer) holds() bool { return p.rate > 0 && p.trialLeft <= 0 }
+func (p *policer) holds() bool { return p.caps() && p.trialLeft <= 0 }
 
 // limit stays long a little under the rate, and then leaves it, in case the policer has gone.
 func (p *policer) limit() Rate {
@@ -82,6 +84,9 @@ func (p *policer) limit() Rate {
 }
 
 func (p *policer) onAck(a Ack) {
+	if p == nil {
+		return
+	}
 	bytes := float64(a.Bytes)
 	p.spell.quiet += bytes
 	if p.rate == 0 || a.Now < p.trialFrom {

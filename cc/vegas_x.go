@@ -57,13 +57,14 @@ type vegasX struct {
 	round, last xRound
 	watch       watch
 	guard       lossGuard
-	policer     policer
 	jitter      jitter
 	retreat     retreat
 	// lean counts rounds in a row with less backlog than the target or, if negative, more.
 	lean int
 	// rival is nil unless a buffer-filler is present.
 	rival *contest
+	// policer is nil until the first loss, which keeps idle connections small.
+	policer *policer
 }
 
 // xRound adds up one round trip. What is acknowledged in it was sent in the one before.
@@ -281,11 +282,11 @@ func (v *vegasX) act(verdict verdict) {
 	switch {
 	case verdict == rivalPresent && v.rival == nil:
 		config := Config{MSS: int(v.mss), SRTT: v.srtt, InitialWindow: v.initial, Window: int(max(v.cwnd, w.reference.Bytes(v.srtt)/2))}
-		v.rival, v.guard, v.policer, v.retreat = newContest(config), lossGuard{}, policer{}, retreat{}
+		v.rival, v.guard, v.policer, v.retreat = newContest(config), lossGuard{}, nil, retreat{}
 	case verdict == pathClear:
 		v.rival = nil
 	case verdict == newRoute:
-		v.rival, v.guard, v.policer, v.starting = nil, lossGuard{}, policer{}, true
+		v.rival, v.guard, v.policer, v.starting = nil, lossGuard{}, nil, true
 		v.cwnd = max(v.cwnd, w.reference.Bytes(w.base)/4)
 	}
 }
@@ -296,6 +297,9 @@ func (v *vegasX) OnLoss(l Loss) {
 	if v.rival != nil {
 		v.rival.OnLoss(l)
 		return
+	}
+	if v.policer == nil {
+		v.policer = new(policer)
 	}
 	v.policer.onLoss(l, float64(l.SRTT-v.watch.base-v.jitter.allowance)/float64(v.targetDelay(v.delivered())))
 }
@@ -319,7 +323,10 @@ func (v *vegasX) OnTimeout(t Timeout) {
 }
 
 func (v *vegasX) OnUndo(f Flow) {
-	v.restart, v.round.lost, v.policer.spell = 0, 0, lossSpell{}
+	v.restart, v.round.lost = 0, 0
+	if v.policer != nil {
+		v.policer.spell = lossSpell{}
+	}
 	if v.rival != nil {
 		v.rival.OnUndo(f)
 	}
@@ -347,7 +354,7 @@ func (v *vegasX) Window() int {
 // PacingRate keeps segments close enough together that no ACK waits for its timer, which would pass for a queue.
 func (v *vegasX) PacingRate() Rate {
 	rate := max(v.evenRate(), Per(v.mss, maxSpacing))
-	if v.policer.rate > 0 {
+	if v.policer.caps() {
 		return min(rate, v.policer.limit())
 	}
 	return rate
