@@ -45,11 +45,14 @@ func (u *constantRate) start() {
 func (u *constantRate) send() {
 	now := u.world.clock.Now()
 	binary.BigEndian.PutUint64(u.batch[0].Data[wire.IPv4Len+wire.UDPLen:], uint64(now))
-	for last := u.sent + maxCatchUp; u.due() <= now && u.sent < last; u.sent++ {
-		u.world.sourceLateness.Add(now.Sub(u.due()))
+	due := u.due()
+	for n := 0; n < maxCatchUp && due <= now; n++ {
+		u.world.sourceLateness.Add(now.Sub(due))
 		u.links[0].Send(u.batch[:])
+		u.sent++
+		due = u.due()
 	}
-	u.timer.Set(max(u.due(), now))
+	u.timer.Set(max(due, now))
 }
 
 func (u *constantRate) due() clock.Instant {
