@@ -46,11 +46,13 @@ func TestLiveModeDeliversAndRecords(t *testing.T) {
 
 func TestALiveRunBeyondTheHostIsFlagged(t *testing.T) {
 	s := newSite(t)
-	// No socket takes twelve million packets a second. The run must end all the same, and say so even if none arrives.
-	for _, spec := range []string{"rate 100gbit delay 1ms", "loss 100%"} {
-		out := s.ok("bench --mode live --time 200ms --flow traffic=udp,rate=10gbit,size=100 --netem", spec)
-		if !strings.Contains(out, "the host did not keep up") {
-			t.Errorf("%s: got %s", spec, out)
+	// No socket takes millions of packets a second. The run must end all the same, and say so even if none arrives.
+	for _, rate := range []string{"2gbit", "10gbit"} {
+		for _, spec := range []string{"rate 100gbit delay 1ms", "loss 100%"} {
+			out := s.ok("bench --mode live --time 200ms --flow traffic=udp,size=100,rate="+rate+" --netem", spec)
+			if !strings.Contains(out, "the host did not keep up") {
+				t.Errorf("%s through %s: got %s", rate, spec, out)
+			}
 		}
 	}
 }
