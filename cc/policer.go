@@ -14,6 +14,8 @@ const (
 	heavyShare = 1.0 / 3
 	// minSpell spans enough of our bursts for the rate to be right.
 	minSpell = 25 * time.Millisecond
+	// No cap is more than maxCut times below the rate of the flight.
+	maxCut = 16
 	// A trial sends as much as would have lost so many segments. A third of them fail it.
 	trialLosses = 12
 	// One step of the cap's curve takes so many round trips, and so many segments.
@@ -66,6 +68,11 @@ func (s *lossSpell) onLoss(l Loss) bool {
 	enough := l.SRTT
 	if s.share() > heavyShare {
 		enough /= 4
+	}
+	// A stall in the repair of a large window also shows heavy loss, but at a rate that says nothing of the path.
+	flight := float64(l.PeakFlight)
+	if s.acked+s.lost < flight/2 || Per(s.acked, l.Now-s.since).Bytes(l.SRTT) < flight/maxCut {
+		return false
 	}
 	return l.Now-s.since >= max(enough, minSpell) && s.events >= steadyEvents && s.acked >= 20*mss && s.share() >= steadyShare
 }

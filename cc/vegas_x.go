@@ -98,7 +98,7 @@ func (v *vegasX) OnAck(a Ack) {
 	v.mss, v.srtt = float64(a.MSS), a.SRTT
 	if v.policer.onAck(a); v.policer.holds() {
 		// The guard has taken the policer's loss for chance, and the cap leaves the window unused.
-		v.guard, v.starting = lossGuard{}, false
+		v.guard = lossGuard{}
 		v.cwnd = min(v.cwnd, 2*v.policer.limit().Bytes(a.SRTT)+2*minSegments*v.mss)
 	}
 	if a.NewRound {
@@ -298,6 +298,9 @@ func (v *vegasX) OnLoss(l Loss) {
 		v.rival.OnLoss(l)
 		return
 	}
+	if v.starting {
+		return // a false cap would cut the start short, and the guard ends one that meets a policer
+	}
 	if v.policer == nil {
 		v.policer = new(policer)
 	}
@@ -334,7 +337,7 @@ func (v *vegasX) OnUndo(f Flow) {
 
 func (v *vegasX) OnIdle(i Idle) {
 	v.cwnd = max(math.Ldexp(v.cwnd, -i.Halvings), min(v.cwnd, float64(v.initial)))
-	v.starting, v.rival, v.watch = true, nil, watch{}
+	v.starting, v.rival, v.policer, v.watch = true, nil, nil, watch{}
 }
 
 func (v *vegasX) Window() int {

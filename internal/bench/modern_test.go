@@ -57,6 +57,20 @@ func TestVegasXFindsAPolicersRate(t *testing.T) {
 	}
 }
 
+func TestRandomLossInAStartIsNotTakenForAPolicer(t *testing.T) {
+	skipIfSlow(t)
+	text := trial{seconds: 3, out: "queue 3000 loss 2%", flows: []string{"cc=vegas-x"}}.text(path{rate: 400, rtt: 80})
+	slow := 0
+	for _, run := range fromText(t, "runs = 30\n"+text).Runs {
+		if run.Flows[0].Goodput < 150e6 {
+			slow++
+		}
+	}
+	if slow > 3 { // a loss in the handshake or the first window is slow in any case
+		t.Errorf("%d of 30 starts were slow", slow)
+	}
+}
+
 func TestVegasXNoticesThatAPolicerHasGone(t *testing.T) {
 	skipIfSlow(t)
 	if got := policed(t, "police 20mbit 128kb at 15s police 0", "100 * utilization(link, 25, 40)"); got[0] < 90 {
