@@ -13,6 +13,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime/pprof"
+	"strconv"
 	"time"
 
 	"github.com/vegas-tcp/vegas/internal/sys/netspace"
@@ -42,7 +43,7 @@ func measure(c contender) (f figures, err error) {
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	defer cancel()
 	child := func(role, name string) *exec.Cmd {
-		cmd := exec.CommandContext(ctx, "/proc/self/exe", "-time", length.String(), "-profile", *profile, role, name)
+		cmd := exec.CommandContext(ctx, "/proc/self/exe", "-time", length.String(), "-loads", strconv.Itoa(*pageLoads), "-profile", *profile, role, name)
 		cmd.Dir, cmd.Stderr = dir, os.Stderr
 		return cmd
 	}
@@ -75,7 +76,9 @@ func measure(c contender) (f figures, err error) {
 	loadCPU := cpu
 	if stop(); f[moved] > 0 {
 		f["CPU ns/byte"] = float64(cpu) / f[moved]
-		f["of them at the server"] = float64(cpu-loadCPU) / f[moved]
+		if c.server != "" {
+			f["of them at the server"] = float64(cpu-loadCPU) / f[moved]
+		}
 		delete(f, moved)
 	}
 	return f, err

@@ -12,6 +12,8 @@ import (
 	"regexp"
 	"slices"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 )
 
 var (
@@ -59,12 +61,8 @@ func compare() error {
 		}
 		results := make([][]figures, len(w.contenders))
 		for range min(*rounds, w.mostRounds()) {
-			for i, c := range w.contenders {
-				f, err := measure(c)
-				if err != nil {
-					return fmt.Errorf("%s, %s: %w", w.name, c.name, err)
-				}
-				results[i] = append(results[i], f)
+			if err := runRound(w, results); err != nil {
+				return err
 			}
 		}
 		if err := report(os.Stdout, w, results); err != nil {
@@ -72,4 +70,25 @@ func compare() error {
 		}
 	}
 	return nil
+}
+
+// runRound adds one measurement to each contender's results.
+func runRound(w work, results [][]figures) error {
+	var round errgroup.Group
+	if !w.together {
+		round.SetLimit(1)
+	}
+	for i, c := range w.contenders {
+		round.Go(func() error {
+			stolen := watchStolen()
+			f, err := measure(c)
+			if err != nil {
+				return fmt.Errorf("%s, %s: %w", w.name, c.name, err)
+			}
+			f[stolenUnit] = stolen()
+			results[i] = append(results[i], f)
+			return nil
+		})
+	}
+	return round.Wait()
 }

@@ -76,10 +76,10 @@ func timeMirror(data workload, words []string) (figures, error) {
 	if err != nil {
 		return nil, err
 	}
-	out, back := path.emulator.Stats()
+	onPath := path.bytes()
 	differences, err := exec.Command("rsync", "-aHnci", "from/", "to/").CombinedOutput()
 	if err != nil || len(differences) > 0 {
 		return nil, errors.Join(err, fmt.Errorf("the copy differs: %.300s", differences))
 	}
-	return figures{"s": took.Seconds(), "MB on the path": float64(out.Bytes+back.Bytes) / 1e6}, nil
+	return figures{"s": took.Seconds(), "MB on the path": onPath / 1e6}, nil
 }

@@ -3,7 +3,8 @@
 package main
 
 import (
-	"crypto/ed25519"
+	"crypto/ecdsa"
+	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/tls"
 	"crypto/x509"
@@ -24,19 +25,29 @@ var quicConfig = &quic.Config{
 	InitialConnectionReceiveWindow: 8 << 20, MaxConnectionReceiveWindow: 32 << 20,
 }
 
-func serveQUIC() error {
-	collectLessOften()
-	public, private, err := ed25519.GenerateKey(nil)
+func newCertificate() (tls.Certificate, error) {
+	private, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {
-		return err
+		return tls.Certificate{}, err
 	}
 	template := &x509.Certificate{SerialNumber: big.NewInt(1)}
-	certificate, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
+	certificate, err := x509.CreateCertificate(rand.Reader, template, template, private.Public(), private)
+	return tls.Certificate{Certificate: [][]byte{certificate}, PrivateKey: private}, err
+}
+
+// listenQUIC leaves the socket to quic-go, which turns on GSO and forces buffers of 7 MiB.
+func listenQUIC(address string) (*quic.Listener, error) {
+	collectLessOften()
+	certificate, err := newCertificate()
 	if err != nil {
-		return err
+		return nil, err
 	}
-	config := &tls.Config{Certificates: []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: private}}, NextProtos: []string{alpn}}
-	l, err := quic.ListenAddr(udpAddress, config, quicConfig)
+	config := &tls.Config{Certificates: []tls.Certificate{certificate}, NextProtos: []string{alpn}}
+	return quic.ListenAddr(address, config, quicConfig)
+}
+
+func serveQUIC() error {
+	l, err := listenQUIC(udpAddress)
 	if err != nil {
 		return err
 	}

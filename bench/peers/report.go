@@ -24,9 +24,13 @@ func report(out io.Writer, w work, results [][]figures) error {
 		for _, unit := range slices.Sorted(maps.Keys(results[i][0])) {
 			var values, ratios []float64
 			for round, f := range results[i] {
-				if values = append(values, f[unit]); i > 0 && f[unit] != 0 {
+				values = append(values, f[unit])
+				if i > 0 && f[unit] != 0 && unit != stolenUnit {
 					ratios = append(ratios, results[0][round][unit]/f[unit])
 				}
+			}
+			if unit == stolenUnit && slices.Max(values) < noticeableTheft {
+				continue
 			}
 			fmt.Fprintf(table, "%s\t%s\t%s %s\t(%s to %s)", w.name, c.name, runner.Number(median(values)), unit, runner.Number(slices.Min(values)), runner.Number(slices.Max(values)))
 			if ratios != nil {

@@ -11,6 +11,8 @@ type work struct {
 	contenders []contender
 	// slow works get three rounds at most.
 	slow bool
+	// together says that the contenders mostly wait, so a round runs them all at once.
+	together bool
 	// prepare, if set, makes what the contenders share, in a folder that lasts for the run.
 	prepare func(dir string) error
 }
