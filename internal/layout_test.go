@@ -33,7 +33,7 @@ var layers = map[layer][]string{
 	leaves: {
 		"stack/clock", "stack/link", "bench/scenarios", "internal/net/wire", "internal/ring",
 		"internal/text/printable", "internal/text/table", "internal/text/textfile", "internal/text/units",
-		"internal/sys/netspace", "internal/sys/route", "internal/sys/signals", "internal/sys/socket", "internal/sys/version",
+		"internal/sys/memory", "internal/sys/netspace", "internal/sys/route", "internal/sys/signals", "internal/sys/socket", "internal/sys/version",
 	},
 	controllers: {"cc", "cc/cm"},
 	protocols: {

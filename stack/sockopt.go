@@ -63,15 +63,17 @@ func (c *Conn) linger() {
 }
 
 // SetReadBuffer fixes the receive buffer, which otherwise grows to suit the path.
-// The size is kept from 4 KiB or two segments up to 32 MiB, and within what the
-// window scale of the handshake allows. Window that was already offered stays.
+// The size is kept within what the window scale of the handshake can express: from
+// two of its steps, which are at most 16 KiB, up to at most 1 GiB. It is at least
+// 4 KiB and two segments. Limits.BufferBytes still applies, and window that was
+// already offered stays.
 func (c *Conn) SetReadBuffer(bytes int) error {
 	return c.setBuffer(bytes, c.endpoint.SetReceiveBuffer)
 }
 
 // SetWriteBuffer fixes how much may be written and not yet acknowledged, which
 // otherwise follows the congestion window. The size is kept from 4 KiB or two
-// segments up to 64 MiB.
+// segments up to 1 GiB, and Limits.BufferBytes still applies.
 func (c *Conn) SetWriteBuffer(bytes int) error {
 	return c.setBuffer(bytes, c.endpoint.SetSendBuffer)
 }

@@ -114,6 +114,8 @@ func TestBuffersBoundTheRate(t *testing.T) {
 		"read":  func(b *bubble, size int) error { return b.far.SetReadBuffer(size) },
 		"write": func(b *bubble, size int) error { return b.near.SetWriteBuffer(size) },
 	}
+	// The least receive buffer is two steps of the window scale.
+	least := map[string]int{"read": 16 << 10, "write": 4 << 10}
 	for name, set := range setters {
 		t.Run(name, func(t *testing.T) {
 			inBubble(t, func(t *testing.T, b *bubble) {
@@ -127,7 +129,7 @@ func TestBuffersBoundTheRate(t *testing.T) {
 					before := b.far.Stats().BytesReceived
 					time.Sleep(rounds * bubbleRTT)
 					got := int(b.far.Stats().BytesReceived-before) / rounds
-					if want := max(size, 4096); got < want/2 || got > want*11/10 {
+					if want := max(size, least[name]); got < want/2 || got > want*11/10 {
 						t.Errorf("size %d: got %d bytes a round trip, want about %d", size, got, want)
 					}
 				}

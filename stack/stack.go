@@ -51,7 +51,8 @@ type Limits struct {
 	Backlog int
 	// TimeWait is how many connections linger before the oldest goes. Default 32,768.
 	TimeWait int
-	// BufferBytes is for all send and receive buffers together. Default 1 GiB.
+	// BufferBytes is for all send and receive buffers together. One of them may grow
+	// to 3/8 of it, which limits a connection to that much in a round trip. Default 1 GiB.
 	BufferBytes int
 }
 

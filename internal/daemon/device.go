@@ -13,14 +13,19 @@ import (
 // queue to measure, and must never be what limits a connection.
 const localController = "cubic"
 
+// sidesOfDevice share a near end's memory: the stack towards the far end, and those towards the applications.
+const sidesOfDevice = 2
+
 // openNearDevice makes the TUN device of a near end, with a stack on each of its queues.
 func (d *daemon) openNearDevice(near *tunnel.Near) error {
 	c := &d.config
 	device := tun.Config{Name: c.Device.Name, HostAddrs: c.Device.HostAddrs, NoOffload: c.Endpoint.NoOffload, Logger: d.log}
 	queues, err := tun.OpenQueues(device, c.Stacks)
+	limits := c.Endpoint.DividedBy(sidesOfDevice * c.Stacks).Limits()
+	config := stack.Config{Addrs: c.Device.Addrs, Controller: localController, Limits: limits}
 	// Every queue is started even after an error, since that is what closes it.
 	for _, queue := range queues {
-		s, startErr := stack.New(near.Tap(queue, c.Device.Addrs), stack.Config{Addrs: c.Device.Addrs, Controller: localController})
+		s, startErr := stack.New(near.Tap(queue, c.Device.Addrs), config)
 		if startErr != nil {
 			err = cmp.Or(err, startErr)
 			continue

@@ -80,8 +80,10 @@ func (d *daemon) openUplink() (*tunnel.Uplink, error) {
 	if err != nil {
 		return nil, err
 	}
-	config := stack.Config{Controller: o.Controller, Profile: o.Profile, Trace: o.Capture.Trace()}
-	path.Stack, err = stack.New(o.Capture.Tap(path.Emulator, clock.Real()), config)
+	if d.config.Device.Name != "" {
+		o = o.DividedBy(sidesOfDevice)
+	}
+	path.Stack, err = stack.New(o.Capture.Tap(path.Emulator, clock.Real()), o.StackConfig())
 	if err != nil {
 		return nil, err
 	}

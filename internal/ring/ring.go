@@ -48,3 +48,17 @@ func (r *Ring[T]) Trim() {
 		*r = Ring[T]{}
 	}
 }
+
+// Shrink gives back the storage of a ring that uses very little of it.
+func (r *Ring[T]) Shrink() {
+	// This leaves so much room that a ring does not shrink and grow by turns.
+	const sparse = 16
+	if r.size >= len(r.items)/sparse {
+		return
+	}
+	var smaller Ring[T]
+	for i := range r.size {
+		smaller.Push(*r.At(i))
+	}
+	*r = smaller
+}

@@ -112,6 +112,8 @@ func PathFlags(flags *pflag.FlagSet, o *endpoint.Options) {
 	flags.StringVar(&o.Netem, "netem", o.Netem, "emulate a path for what this end sends; `SPEC` is as for tc netem")
 	flags.StringVar(&o.NetemBack, "netem-back", o.NetemBack, "emulate a path for what returns, by `SPEC`")
 	flags.BoolVar(&o.NoOffload, "no-offload", o.NoOffload, "do not use segmentation offload")
+	flags.Var((*bufferMemory)(&o.BufferMemory), "buffer-memory",
+		"limit this end's TCP buffers to `SIZE`, at least 1MiB; one window may take 3/8 of it (default an eighth of the machine's memory)")
 	o.Capture = CaptureFlags(flags)
 }
 

@@ -107,7 +107,7 @@ func (d *Demo) Run(ctx context.Context, o endpoint.Options, watch client.Watcher
 		return Outcome{}, err
 	}
 	defer root.Close()
-	far, err := endpoint.Listen("127.0.0.1:0", endpoint.Options{Profile: o.Profile, NoOffload: o.NoOffload, Logger: o.Logger})
+	far, err := endpoint.Listen("127.0.0.1:0", endpoint.Options{Profile: o.Profile, NoOffload: o.NoOffload, BufferMemory: o.BufferMemory, Logger: o.Logger})
 	if err != nil {
 		return Outcome{}, err
 	}

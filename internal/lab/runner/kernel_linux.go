@@ -31,7 +31,7 @@ func (r *rig) newSpace() (*netspace.Space, error) {
 		// The same ceiling as our own windows have. Old kernels keep the host's.
 		// The receive buffer starts there: Linux does not grow it while each window
 		// arrives whole before the reader runs, which held flows on fast paths at 80 KB.
-		const ceiling = 2 * tcp.MaxWindow
+		const ceiling = tcp.MaxWindow
 		for name, start := range map[string]int{"tcp_rmem": ceiling, "tcp_wmem": 128 << 10} {
 			_ = os.WriteFile("/proc/sys/net/ipv4/"+name, fmt.Append(nil, 4096, start, ceiling), 0)
 		}

@@ -150,3 +150,12 @@ func TestVegasXMatchesBBROnVaryingLinksWithLessQueue(t *testing.T) {
 		}
 	}
 }
+
+func TestVegasXFillsALongLossyGigabitPath(t *testing.T) {
+	skipIfSlow(t)
+	t.Parallel()
+	flow := trial{seconds: 10, out: "queue 16667 loss 1%", flows: []string{"cc=vegas-x"}, measures: []string{"goodput(flow1, 4, 10) / 1e6"}}
+	if got := fromText(t, flow.text(path{rate: 1000, rtt: 200})).Measures[0].Mean; got < 850 {
+		t.Errorf("got %.0f Mbit/s after the start, want at least 850", got)
+	}
+}

@@ -89,3 +89,29 @@ func TestBuiltInScenariosDrawNoWarningAndModernOnesTakeTenSeeds(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyALongFastPathNeedsALargeWindow(t *testing.T) {
+	for spec, want := range map[string]bool{
+		"rate 100mbit delay 100ms":                    false,
+		"rate 10gbit delay 1ms":                       false,
+		"delay 100ms loss 1%":                         false,
+		"rate 10gbit delay 100ms police 10mbit 64kb":  false,
+		"rate 1gbit delay 100ms":                      true,
+		"delay 100ms police 1gbit 1mb":                true,
+		"rate 10mbit delay 100ms at 5s rate 1gbit":    true,
+		"rate 10mbit delay 100ms at 5000s rate 1gbit": false,
+	} {
+		source, err := Parse("path", "time = '10s'\n[[link]]\nnetem = '"+spec+"'\n[[flow]]\ncc = 'cubic'\n")
+		if err != nil {
+			t.Fatal(err)
+		}
+		built, err := source.Build()
+		if err != nil {
+			t.Fatal(err)
+		}
+		setup := &built.Cases[0].Setups[0]
+		if got := setup.NeedsLargeWindow(&setup.Flows[0]); got != want {
+			t.Errorf("%s: got %v, want %v", spec, got, want)
+		}
+	}
+}

@@ -3,24 +3,32 @@ package scenario
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/vegas-tcp/vegas/internal/net/emu"
-	"github.com/vegas-tcp/vegas/internal/net/tcp"
 	"github.com/vegas-tcp/vegas/internal/text/units"
 )
 
-// endlessBytes is about 70 million packets, which take the simulator a minute or more.
-const endlessBytes = 100e9
+const (
+	// endlessBytes is about 70 million packets, which take the simulator a minute or more.
+	endlessBytes = 100e9
+	// UsualWindow is as far as a simulated window grows, unless its path needs more.
+	// On a path without a rate it is all that limits a flow, and so the run's length.
+	UsualWindow = 32 << 20
+	// roundTripsToRepair is how many round trips of data may wait behind a segment that is lost again and again.
+	roundTripsToRepair = 8
+)
 
 // phaseAt sums up a flow's whole path at one time. Its Delay is the round trip,
-// and its Restraint is that of the way which the data takes.
+// and its Restraint and Rate are those of the way which the data takes.
 func (s *Setup) phaseAt(f *Flow, t time.Duration) emu.Phase {
-	path := emu.Phase{Until: emu.Forever, Delay: f.Delay}
+	path := emu.Phase{Until: emu.Forever, Delay: f.Delay, Rate: math.Inf(1)}
 	add := func(data, acks emu.Spec) {
 		there, back := data.PhaseAt(t), acks.PhaseAt(t)
 		path.Until = min(path.Until, there.Until, back.Until)
 		path.Restraint = max(path.Restraint, there.Restraint)
+		path.Rate = min(path.Rate, there.Rate)
 		path.Delay += there.Delay + back.Delay
 		if back.Restraint == emu.Limited {
 			path.Delay = max(path.Delay, time.Microsecond) // ACKs take time to send
@@ -35,6 +43,19 @@ func (s *Setup) phaseAt(f *Flow, t time.Duration) emu.Phase {
 		}
 	}
 	return path
+}
+
+// NeedsLargeWindow reports whether a flow's path ever has a rate and a delay for which UsualWindow may be too small.
+func (s *Setup) NeedsLargeWindow(f *Flow) bool {
+	for t := time.Duration(0); t < s.Time; {
+		phase := s.phaseAt(f, t)
+		bytesInFlight := phase.Rate / 8 * phase.Delay.Seconds()
+		if !math.IsInf(phase.Rate, 1) && roundTripsToRepair*bytesInFlight > UsualWindow {
+			return true
+		}
+		t = phase.Until
+	}
+	return false
 }
 
 // reviewSpeed speaks up about a bulk flow that its path does not limit, before its run seems to hang.
@@ -64,7 +85,7 @@ func (b *builder) reviewUnlimited(f *Flow, path emu.Phase, length time.Duration)
 		return
 	}
 	chosen := cmp.Or(f.Profile.Window, f.ReceiverProfile.Window)
-	bytesPerSecond := float64(cmp.Or(chosen, tcp.MaxWindow)) / path.Delay.Seconds()
+	bytesPerSecond := float64(cmp.Or(chosen, UsualWindow)) / path.Delay.Seconds()
 	takesLong := bytesPerSecond*length.Seconds() > endlessBytes
 	speed := units.FormatRate(8 * bytesPerSecond)
 	switch {

@@ -8,7 +8,7 @@ import (
 
 // MemoryLimit is the most that one pipe allocates for packets. Beyond it, the
 // pipe drops them as Overload.
-const MemoryLimit = 256 << 20
+const MemoryLimit = 1 << 30
 
 const (
 	maxPacket = wire.IPv6Len + wire.MaxPacket

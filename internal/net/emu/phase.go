@@ -25,6 +25,8 @@ type Phase struct {
 	Restraint Restraint
 	// Delay is about how long a packet takes when there is no queue.
 	Delay time.Duration
+	// Rate is the most bits that pass in a second, on average, or infinite.
+	Rate float64
 }
 
 // Forever is the end of a SPEC's last phase.
@@ -54,6 +56,7 @@ func (s *settings) phase(until time.Duration) Phase {
 	if t := s.delayTrace; t != nil {
 		p.Delay += t.mean - t.least
 	}
+	p.Rate = s.meanRate()
 	switch {
 	case s.capacity.limited(), s.police.rate > 0, s.limit > 0 && p.Delay > 0, s.slot.packets > 0, s.slot.bytes > 0:
 		p.Restraint = Limited
@@ -61,6 +64,20 @@ func (s *settings) phase(until time.Duration) Phase {
 		p.Restraint = Lossy
 	}
 	return p
+}
+
+func (s *settings) meanRate() float64 {
+	rate := math.Inf(1)
+	switch t := s.capacity.trace; {
+	case t != nil:
+		rate = float64(t.count()) * chanceBytes * 8 * 1000 / float64(t.period())
+	case s.capacity.rate > 0:
+		rate = float64(s.capacity.rate)
+	}
+	if s.police.rate > 0 {
+		rate = min(rate, float64(s.police.rate))
+	}
+	return rate
 }
 
 // HasSeed reports whether the SPEC fixes its own random choices.

@@ -31,6 +31,8 @@ type Config struct {
 	Profile    tcp.Profile
 	Controller *cc.Spec
 	Limits     Limits
+	// WindowCeiling, unless it is zero, stops windows from growing as far as the memory limit allows.
+	WindowCeiling int
 	// Secret keys sequence numbers, ports, cookies and the phase of a coarse timer.
 	Secret [32]byte
 	// Hollow has connections send zeros whatever is written, and only count what is read.
@@ -123,7 +125,7 @@ func New(c Config) *Host {
 	}
 	h.timer = clock.Coarse{Base: c.Clock, Tick: c.Profile.Tick, Phase: phase}.NewTimer(c.OnTimer)
 	h.env = tcp.Env{
-		Profile: c.Profile, Memory: tcp.Budget{Limit: c.Limits.BufferBytes, Hollow: c.Hollow},
+		Profile: c.Profile, Memory: tcp.Budget{Limit: c.Limits.BufferBytes, Hollow: c.Hollow}, WindowCeiling: c.WindowCeiling,
 		ClockStep: c.Clock.Granularity(), Tick: max(h.timer.Granularity(), 1), Phase: phase,
 	}
 	return h

@@ -23,7 +23,7 @@ const (
 	defaultBacklog = 4096
 	// defaultTimeWait is below the number of ephemeral ports, so that Dial finds a free one.
 	defaultTimeWait = 1 << 15
-	// defaultBufferBytes is enough for dozens of connections on long, fast paths.
+	// defaultBufferBytes lets one window fill 10 Gbit/s over 200 ms, or dozens fill 1 Gbit/s.
 	defaultBufferBytes = 1 << 30
 	// minBufferBytes lets a connection make progress, however low a limit is asked for.
 	minBufferBytes = 256 << 10

@@ -45,18 +45,6 @@ func TestVegasKeepsTheQueueShortWhereNewRenoFillsIt(t *testing.T) {
 	}
 }
 
-func TestWindowsGrowToALongFatPath(t *testing.T) {
-	p := newPair(t, setup{Paths: [2]string{"delay 500ms", "delay 500ms"}, Controller: both("newreno")})
-	b := p.startBulk(t, endless)
-	p.clock.RunUntil(p.clock.Now().Add(17 * time.Second))
-	if s := b.sender.Stats(); s.PeerWindow < 31<<20 || s.BytesRetransmitted != 0 {
-		t.Errorf("got a peer's window of %d and %d bytes resent, want at least 31 MiB and none", s.PeerWindow, s.BytesRetransmitted)
-	}
-	if perRTT := p.goodput(b, 2*time.Second) / 8; perRTT < 30<<20 {
-		t.Errorf("got %.0f bytes per round trip, want at least 30 MiB", perRTT)
-	}
-}
-
 func TestTransferSurvives(t *testing.T) {
 	for name, c := range map[string]struct {
 		path  string

@@ -1,71 +1,11 @@
 package tcp
 
-import (
-	"sync"
+import "github.com/vegas-tcp/vegas/internal/ring"
 
-	"github.com/vegas-tcp/vegas/internal/ring"
-)
-
-const (
-	// pageSize keeps an idle connection small, and a 64 KiB burst in a few pieces.
-	pageSize = 16 << 10
-	// reservedPages is how many pages a buffer may hold while memory is tight,
-	// so that every connection keeps moving.
-	reservedPages = 4
-	// sparePages is how many freed pages a host keeps at hand: 1 MiB, about a processor's cache.
-	sparePages = 64
-)
+// pageSize keeps an idle connection small, and a 64 KiB burst in a few pieces.
+const pageSize = 16 << 10
 
 type page [pageSize]byte
-
-// zeroPage is every page of a hollow buffer. It is never written to.
-var zeroPage page
-
-var pagePool = sync.Pool{New: func() any { return new(page) }}
-
-// Budget limits the memory in all buffers of a host.
-type Budget struct {
-	Limit int
-	// Hollow buffers count their bytes but do not keep them, for a simulator that never looks.
-	Hollow bool
-	used   int
-	// spare holds the pages freed last, which are still in the processor's cache.
-	spare []*page
-}
-
-// Used is the memory that buffers hold now.
-func (b *Budget) Used() int { return b.used }
-
-// tight says that only the reserve, the last quarter of the budget, is left.
-func (b *Budget) tight() bool { return b.used >= b.Limit/4*3 }
-
-func (b *Budget) take(useReserve bool) *page {
-	if b.used+pageSize > b.Limit || b.tight() && !useReserve {
-		return nil
-	}
-	b.used += pageSize
-	if b.Hollow {
-		return &zeroPage
-	}
-	if last := len(b.spare) - 1; last >= 0 {
-		p := b.spare[last]
-		b.spare[last] = nil
-		b.spare = b.spare[:last]
-		return p
-	}
-	return pagePool.Get().(*page)
-}
-
-func (b *Budget) give(p *page) {
-	b.used -= pageSize
-	switch {
-	case b.Hollow:
-	case len(b.spare) < sparePages:
-		b.spare = append(b.spare, p)
-	default:
-		pagePool.Put(p)
-	}
-}
 
 // buffer stores stream bytes by offset, in pages that exist only where
 // something was written. So a large window costs nothing until it is used, and

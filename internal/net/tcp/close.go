@@ -35,7 +35,7 @@ func (c *Conn) Close(now clock.Instant) {
 func (c *Conn) Abort(now clock.Instant) {
 	c.orphan = true
 	c.Reset(now, syscall.ECONNABORTED)
-	c.rcv.discard(&c.env.Memory)
+	c.discardReceived()
 }
 
 // Forget ends the connection without a word to the peer.
@@ -77,8 +77,9 @@ func (c *Conn) releaseResources() {
 	c.timers.stopAll()
 	c.releaseController()
 	if c.rcv.unread() == 0 {
-		c.rcv.discard(&c.env.Memory)
+		c.discardReceived()
 	}
+	c.accountForTables()
 }
 
 func (c *Conn) onFinSent() {

@@ -59,6 +59,8 @@ type Conn struct {
 	// shortEnd is the end of the latest short segment, for Nagle's rule.
 	shortEnd offset
 	writer   writerState
+	// tablePages is what the budget has counted for the tables.
+	tablePages int32
 
 	spec      *cc.Spec
 	control   cc.Controller
@@ -130,7 +132,7 @@ func (c *Conn) init(now clock.Instant, env *Env, p Params, state State) {
 	c.path.Path = p.Path
 	c.handshake.due = true
 	c.timers.init(now)
-	c.rcv.init(profile)
+	c.rcv.init(env)
 	for c.useScaling && math.MaxUint16<<c.rcvScale < c.rcv.maxSize {
 		c.rcvScale++
 	}

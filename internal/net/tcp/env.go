@@ -30,6 +30,8 @@ func unwrap(seq, initial wire.Seq, near offset) offset {
 type Env struct {
 	Profile Profile
 	Memory  Budget
+	// WindowCeiling, unless it is zero, stops receive buffers from growing as far as Memory allows.
+	WindowCeiling int
 	// ClockStep and Tick are the granularities of the clock and of the event timer.
 	ClockStep, Tick time.Duration
 	// Phase is when, within a tick, the event timer fires.

@@ -88,8 +88,10 @@ func (c *Conn) checkReceiver() error {
 func (c *Conn) checkMemory() error {
 	budget := &c.env.Memory
 	held := (c.sndBuf.held + c.rcv.buf.held) * pageSize
-	if held != budget.used || held > budget.Limit {
-		return fmt.Errorf("got %d bytes in buffers, want the budget's %d and at most %d", held, budget.used, budget.Limit)
+	tables := int(c.tablePages) * pageSize
+	if held+tables != budget.used || held > budget.Limit {
+		return fmt.Errorf("got %d bytes in buffers and %d in tables, want the budget's %d, and at most %d in buffers",
+			held, tables, budget.used, budget.Limit)
 	}
 	return nil
 }

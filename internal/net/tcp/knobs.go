@@ -39,7 +39,7 @@ func (p *Profile) knobs() map[string]knob {
 		"delack":           durationKnob(&p.DelayedACK, 0, 500*time.Millisecond),
 		"iw":               sizeKnob(&p.InitialWindow, 1, 1000),
 		"mss":              sizeKnob(&p.MSS, minMSS, maxBurst),
-		"window":           sizeKnob(&p.Window, 1024, MaxWindow),
+		"window":           sizeKnob(&p.Window, 1024, 1<<30),
 		"recovery":         choiceKnob(&p.Recovery, append(slices.Sorted(maps.Keys(detectors)), autoRecovery)),
 		"quickack":         switchKnob(&p.QuickACK),
 		"sack":             switchKnob(&p.SACK),

@@ -9,7 +9,7 @@ const spareShortSegments = 64
 func (c *Conn) sendable(force bool) int {
 	unsent := int(c.sndEnd - c.sndNxt)
 	n := min(unsent, int(c.sndEdge-c.sndNxt))
-	if n <= 0 || c.board.segments.Len() >= maxSegments {
+	if n <= 0 || c.scoreboardFull() {
 		return 0
 	}
 	if c.corked && !force && n == unsent && c.sndFin == noOffset && !c.writerHasMore() {

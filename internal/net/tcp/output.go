@@ -46,6 +46,7 @@ func (c *Conn) Flush(now clock.Instant) {
 		c.sendData(now)
 		c.wakeWriter()
 	}
+	c.accountForTables()
 	if r.ack != ackNotDue {
 		c.sendAck(now)
 	}

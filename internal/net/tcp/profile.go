@@ -2,12 +2,13 @@ package tcp
 
 import (
 	"fmt"
+	"math"
 	"strings"
 	"time"
 )
 
-// MaxWindow is the most that a receive buffer grows to.
-const MaxWindow = 32 << 20
+// MaxWindow is the largest window that TCP can express, just under 1 GiB (RFC 7323 section 2.3).
+const MaxWindow = math.MaxUint16 << maxWindowScale
 
 // Profile selects the features and timers of a host's TCP.
 type Profile struct {

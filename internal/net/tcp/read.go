@@ -63,16 +63,19 @@ func (c *Conn) consume(now clock.Instant, n int) {
 	} else {
 		r.buf.release(&c.env.Memory, r.readAt)
 	}
-	c.growReceiveBuffer(now, n)
+	c.sizeReceiveBuffer(now, n)
 	wasStarved := r.starved
 	r.starved = r.starved && r.unread() > 0
 	if c.state == Closed || r.finished() {
+		if r.unread() == 0 {
+			c.discardReceived()
+		}
 		return
 	}
 	// Announce more room only if the peer may be waiting for it.
 	advertised := max(int(r.lastAck-r.next)+int(r.lastWindow)<<c.rcvScale, 0)
 	memoryFreed := wasStarved && !r.starved
-	windowDoubled := advertised <= r.size/2 && int(c.receiveWindow())<<c.rcvScale > 2*advertised
+	windowDoubled := advertised <= c.receiveLimit()/2 && int(c.receiveWindow())<<c.rcvScale > 2*advertised
 	if memoryFreed || windowDoubled {
 		r.requestAck()
 	}

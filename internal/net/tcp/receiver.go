@@ -1,6 +1,7 @@
 package tcp
 
 import (
+	"cmp"
 	"syscall"
 	"time"
 
@@ -16,6 +17,8 @@ const (
 	bytesPerGap = 2048
 	// minGapLimit is the number of runs that even a small window may hold.
 	minGapLimit = 64
+	// maxGapLimit bounds the time that it takes to put a run in the middle of the others.
+	maxGapLimit = 1 << 17
 )
 
 // receiver is the receiving half of a connection.
@@ -62,25 +65,37 @@ type receiver struct {
 	ack   ackUrgency
 	// starved says that data was dropped for want of memory.
 	starved bool
+	// fixed says that the application or the profile chose the size.
+	fixed   bool
 	echoECN bool
 }
 
-func (r *receiver) init(p *Profile) {
+func (r *receiver) init(env *Env) {
 	*r = receiver{
 		readAt:  firstByte,
 		next:    firstByte,
 		lastAck: firstByte,
 		fin:     noOffset,
 		size:    initialReceiveBuffer,
-		maxSize: MaxWindow,
+		maxSize: cmp.Or(env.WindowCeiling, env.Memory.LargestWindow()),
 		quick:   quickAcks,
 	}
 	r.buf.first = firstByte
-	if p.Window > 0 {
-		r.size = p.Window
-		r.maxSize = p.Window
+	r.size = min(r.size, r.maxSize)
+	if env.Profile.Window > 0 {
+		r.fixSize(min(env.Profile.Window, MaxWindow))
 	}
 }
+
+// fixSize ends the buffer's growing and shrinking.
+func (r *receiver) fixSize(n int) {
+	r.size = n
+	r.maxSize = n
+	r.fixed = true
+}
+
+// gapLimit is the most runs of out-of-order data to keep.
+func (r *receiver) gapLimit() int { return min(max(minGapLimit, r.size/bytesPerGap), maxGapLimit) }
 
 func (r *receiver) limitSize(n int) {
 	r.size = min(r.size, n)
@@ -92,10 +107,13 @@ func (r *receiver) dataEnd() offset   { return min(r.next, r.fin) }
 func (r *receiver) unread() int       { return int(r.dataEnd() - r.readAt) }
 func (r *receiver) rightEdge() offset { return max(r.edge, r.next) }
 
-func (r *receiver) discard(budget *Budget) {
+// discardReceived frees the receive buffer of a connection that will receive no more.
+func (c *Conn) discardReceived() {
+	r := &c.rcv
 	r.readAt = r.dataEnd()
-	r.buf.reset(budget, r.readAt)
+	r.buf.reset(&c.env.Memory, r.readAt)
 	r.buf.pages.Trim()
+	c.accountForTables()
 }
 
 // receive takes the data and FIN of an acceptable segment.
@@ -193,7 +211,7 @@ func (c *Conn) receiveOutOfOrder(now clock.Instant, start offset, data []byte, f
 	extends := r.gaps.touches(got)
 	extendsHighest := extends && got.start == r.gaps[len(r.gaps)-1].end
 	c.scheduleGapAck(now, len(data), extendsHighest && !fin)
-	tooManyRuns := !extends && len(r.gaps) >= max(minGapLimit, r.size/bytesPerGap)
+	tooManyRuns := !extends && len(r.gaps) >= r.gapLimit()
 	if tooManyRuns || c.env.Memory.tight() {
 		return
 	}

@@ -51,15 +51,16 @@ func (r *receiver) timeWindow(now clock.Instant) {
 	r.timedAt = now
 }
 
-// growReceiveBuffer sizes the buffer by what the application reads in a round trip.
+// sizeReceiveBuffer sizes the buffer by what the application reads in a round trip.
 // A slow reader therefore gets a small buffer.
-func (c *Conn) growReceiveBuffer(now clock.Instant, n int) {
+func (c *Conn) sizeReceiveBuffer(now clock.Instant, n int) {
 	r := &c.rcv
 	period := r.rtt
 	if period == 0 || !c.useTimestamps {
 		period = max(period, queueAllowance*c.rtt.srtt)
 	}
 	if now.Sub(r.measureAt) > max(period, time.Millisecond) {
+		r.shrinkForSlowReader()
 		r.measureAt = now
 		r.measured = 0
 	}
@@ -69,6 +70,19 @@ func (c *Conn) growReceiveBuffer(now clock.Instant, n int) {
 	}
 }
 
+// shrinkForSlowReader halves a buffer that its reader has let fill, and now reads too slowly to need.
+// An empty buffer costs nothing, so it keeps its size for the next burst.
+func (r *receiver) shrinkForSlowReader() {
+	half := r.size / 2
+	needed := max(bufferGrowth*r.measured, initialReceiveBuffer)
+	if !r.fixed && r.unread() > half && needed <= half {
+		r.size = half
+	}
+}
+
+// receiveLimit is the buffer's size, or its share of the host's memory if that is less.
+func (c *Conn) receiveLimit() int { return min(c.rcv.size, c.env.Memory.share(c.rcv.buf.held)) }
+
 // receiveWindow is the value for the window field. The right edge moves only in
 // useful steps (RFC 9293 section 3.8.6.2.2).
 func (c *Conn) receiveWindow() uint16 {
@@ -77,8 +91,9 @@ func (c *Conn) receiveWindow() uint16 {
 		return 0 // so that the peer waits for the reader, and does not time out
 	}
 	window := int(r.rightEdge() - r.next)
-	free := r.size - r.unread()
-	if free-window >= min(r.size/2, max(c.path.ceiling, 1<<c.rcvScale)) {
+	limit := c.receiveLimit()
+	free := limit - r.unread()
+	if free-window >= min(limit/2, c.path.ceiling) {
 		window = free
 	}
 	return uint16(min(window>>c.rcvScale, math.MaxUint16))

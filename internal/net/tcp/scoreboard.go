@@ -5,9 +5,6 @@ import (
 	"github.com/vegas-tcp/vegas/stack/clock"
 )
 
-// maxSegments limits the segments in flight, and with them the scoreboard's memory.
-const maxSegments = 1 << 17
-
 // segmentID numbers a connection's segments in sequence order.
 type segmentID int64
 

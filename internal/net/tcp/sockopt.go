@@ -8,9 +8,13 @@ import (
 	"github.com/vegas-tcp/vegas/stack/clock"
 )
 
-// minBuffer is the least that an application can make a buffer. It is a few
-// steps of the coarsest window scale, so that the window never rounds to zero.
-const minBuffer = 4 << 10
+const (
+	// minBuffer is the least that an application can make a buffer.
+	minBuffer = 4 << 10
+	// minWindowSteps is the least receive buffer in steps of the window scale, so
+	// that the window does not round to zero while the reader keeps up.
+	minWindowSteps = 2
+)
 
 // socketOptions are what the application chose for one connection. A zero field
 // leaves the matter to the profile and the user timeout.
@@ -30,15 +34,15 @@ func (c *Conn) SetSendBuffer(size int) {
 	c.wakeWriter()
 }
 
-// SetReceiveBuffer fixes the receive buffer, up to what the window field can
-// express. Window that was already offered is not taken back (RFC 9293 section 3.8.6).
+// SetReceiveBuffer fixes the receive buffer, within what the window field can express
+// and the budget allows. Window that was already offered is not taken back (RFC 9293 section 3.8.6).
 func (c *Conn) SetReceiveBuffer(size int) {
-	size = min(c.usableBuffer(size), MaxWindow, math.MaxUint16<<c.rcvScale)
+	size = max(c.usableBuffer(size), minWindowSteps<<c.rcvScale)
+	size = min(size, math.MaxUint16<<c.rcvScale, c.env.Memory.LargestWindow())
 	if size > c.rcv.size && c.state != Closed && !c.rcv.finished() {
 		c.rcv.requestAck() // the peer may be waiting for room
 	}
-	c.rcv.size = size
-	c.rcv.maxSize = size
+	c.rcv.fixSize(size)
 }
 
 // DiscardUnread drops the data that waits for Read, and reports whether there was any.

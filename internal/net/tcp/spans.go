@@ -59,11 +59,17 @@ func (s *spanSet) add(v span) {
 	for ; to < len(set) && set[to].start <= v.end; to++ {
 		v = span{min(v.start, set[to].start), max(v.end, set[to].end)}
 	}
-	if to == from+1 {
+	switch joined := to - from; {
+	case joined == 1:
 		set[from] = v
-		return
+	case joined > 1 && from < len(set)-to:
+		// Holes are mostly filled near the front, so few spans lie before them and very many behind.
+		set[to-1] = v
+		copy(set[joined-1:], set[:from])
+		*s = set[joined-1:]
+	default:
+		*s = slices.Replace(set, from, to, v)
 	}
-	*s = slices.Replace(set, from, to, v)
 }
 
 func (s *spanSet) dropFirst() {

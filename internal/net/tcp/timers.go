@@ -17,10 +17,6 @@ const (
 	keepAliveChances = 8
 	// finWait2Timeout applies only once the application has closed its end.
 	finWait2Timeout = time.Minute
-	// trimAfter is how long a connection idles before it gives back its tables,
-	// if they hold more than trimAbove entries.
-	trimAfter = 5 * time.Second
-	trimAbove = 16
 )
 
 // timers holds a connection's deadlines, each Never while it is not running.
@@ -191,22 +187,4 @@ func (c *Conn) controllerAt() clock.Instant {
 		}
 	}
 	return clock.Never
-}
-
-// trimAt is when an idle connection gives back the tables that it grew while busy.
-func (c *Conn) trimAt() clock.Instant {
-	send, receive := &c.sndBuf.pages, &c.rcv.buf.pages
-	busy := c.outstanding() > 0 || send.Len()+receive.Len()+len(c.rcv.gaps) > 0
-	if busy || max(c.board.segments.Cap(), send.Cap(), receive.Cap()) <= trimAbove {
-		return clock.Never
-	}
-	return c.timers.heardAt.Add(trimAfter)
-}
-
-func (c *Conn) trim() {
-	c.board.segments.Trim()
-	c.sndBuf.pages.Trim()
-	c.rcv.buf.pages.Trim()
-	c.board.toResend = nil
-	c.rcv.gaps = nil
 }

@@ -14,8 +14,8 @@ const (
 	// always ready, and enough to outlast a late writer at several Gbit/s.
 	minBacklog = 128 << 10
 	maxBacklog = 2 << 20
-	// maxSendBuffer has room for the largest window, and as much again behind it.
-	maxSendBuffer = 2 * MaxWindow
+	// maxSendBuffer has room for the largest window, and the backlog behind it.
+	maxSendBuffer = MaxWindow + maxBacklog
 	// writeRetryInterval is how often a writer tries again while the host is out of
 	// buffer memory. It is long enough that many waiting writers cost little.
 	writeRetryInterval = 20 * time.Millisecond
@@ -64,16 +64,17 @@ func (c *Conn) Write(now clock.Instant, p []byte) (int, error) {
 // enough unsent data to keep the path busy until the writer runs again.
 func (c *Conn) sendSpace() (space, worthWaking int) {
 	held := int(c.sndEnd - max(c.sndUna, firstByte))
+	share := c.env.Memory.share(c.sndBuf.held)
 	if fixed := cmp.Or(c.options.sendBuffer, c.env.Profile.Window); fixed > 0 {
-		return fixed - held, 1
+		return min(fixed, share) - held, 1
 	}
 	backlog := minBacklog
 	if c.control != nil {
 		backlog = min(max(backlog, c.control.Window()), maxBacklog)
 	}
 	unsent := int(c.sndEnd - c.sndNxt)
-	space = min(backlog-unsent, maxSendBuffer-held)
-	worthWaking = min(backlog/2, minBacklog)
+	space = min(backlog-unsent, share-held)
+	worthWaking = min(backlog/2, minBacklog, share/2)
 	return space, worthWaking
 }
 

@@ -14,6 +14,7 @@ import (
 
 	"github.com/vegas-tcp/vegas/cc"
 	"github.com/vegas-tcp/vegas/internal/net/capture"
+	"github.com/vegas-tcp/vegas/internal/sys/memory"
 	"github.com/vegas-tcp/vegas/netem"
 	"github.com/vegas-tcp/vegas/stack"
 	"github.com/vegas-tcp/vegas/stack/clock"
@@ -32,6 +33,8 @@ type Options struct {
 	// Seed is for a SPEC that has none. Zero draws one.
 	Seed      uint64
 	NoOffload bool
+	// BufferMemory limits the buffers of all stacks together, in bytes. Zero takes it from the machine.
+	BufferMemory int
 	// Adjustable puts in an emulator even without a SPEC, so that one can be set later.
 	Adjustable bool
 	// reusePort lets several endpoints listen at one address.
@@ -60,6 +63,22 @@ func (o Options) Check() error {
 		}
 	}
 	return nil
+}
+
+// Limits are those of a stack that has all of BufferMemory.
+func (o Options) Limits() stack.Limits {
+	return stack.Limits{BufferBytes: cmp.Or(o.BufferMemory, memory.ForBuffers())}
+}
+
+// DividedBy returns the options for each of so many stacks, which share the memory equally.
+func (o Options) DividedBy(stacks int) Options {
+	o.BufferMemory = o.Limits().BufferBytes / max(stacks, 1)
+	return o
+}
+
+// StackConfig is the stack's part of the options.
+func (o Options) StackConfig() stack.Config {
+	return stack.Config{Controller: o.Controller, Profile: o.Profile, Limits: o.Limits(), Trace: o.Capture.Trace()}
 }
 
 // Endpoint is a running stack.
@@ -97,7 +116,7 @@ func ListenMany(address string, count int, o Options) ([]*Endpoint, error) {
 	o.reusePort = count > 1
 	var endpoints []*Endpoint
 	for range count {
-		e, err := Listen(address, o)
+		e, err := Listen(address, o.DividedBy(count))
 		if err != nil {
 			return endpoints, err
 		}
@@ -117,7 +136,7 @@ func OpenTUN(name string, addrs []netip.Addr, hostAddrs []netip.Prefix, count in
 	// Every queue is started even after an error, since that is what closes it.
 	for _, queue := range queues {
 		e := &Endpoint{Address: queue.Name(), Drops: func() int64 { return 0 }}
-		if startErr := e.start(queue, addrs, o); startErr != nil {
+		if startErr := e.start(queue, addrs, o.DividedBy(count)); startErr != nil {
 			err = cmp.Or(err, startErr)
 			continue
 		}
@@ -138,7 +157,8 @@ func (e *Endpoint) start(l link.Link, addrs []netip.Addr, o Options) error {
 		}
 		l = e.Emulator
 	}
-	config := stack.Config{Addrs: addrs, Controller: o.Controller, Profile: o.Profile, Trace: o.Capture.Trace()}
+	config := o.StackConfig()
+	config.Addrs = addrs
 	e.Stack, err = stack.New(o.Capture.Tap(l, clock.Real()), config)
 	return err
 }

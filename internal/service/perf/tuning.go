@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/vegas-tcp/vegas/internal/net/host"
+	"github.com/vegas-tcp/vegas/internal/net/tcp"
 	"github.com/vegas-tcp/vegas/internal/service/frame"
 	"github.com/vegas-tcp/vegas/stack"
 )
@@ -20,7 +21,7 @@ const (
 	// minDatagram has room for the stamp.
 	minDatagram = 16
 	minWindow   = 4 << 10
-	maxWindow   = 32 << 20
+	maxWindow   = tcp.MaxWindow
 	minMSS      = 88
 	maxMSS      = 9 << 10
 )
@@ -164,7 +165,7 @@ func (s *stream) tune(req start) error {
 		return errors.New("-w and -M need a session over UDP or TUN: leave them out")
 	}
 	if most := s.receiveBuffer(); most < req.Window {
-		return fmt.Errorf("-w is %d, and the window scale that the two ends agreed on allows %d bytes: lower it", req.Window, most)
+		return fmt.Errorf("-w is %d, and the window scale and the memory limit allow %d bytes: lower it, or raise --buffer-memory", req.Window, most)
 	}
 	return nil
 }
