@@ -38,6 +38,51 @@ func TestVirtualTimersFireInOrder(t *testing.T) {
 	})
 }
 
+// A firing leaves a vacancy in the heap, which each kind of call must cope with.
+func TestVirtualTimersSetByAFiringKeepTheirOrder(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		type event struct {
+			id int
+			at Instant
+		}
+		var v Virtual
+		var pending []event // in the order of firing
+		timers := make([]Timer, 12)
+		act := func() {
+			for range rapid.IntRange(0, 3).Draw(t, "calls") {
+				id := rapid.IntRange(0, len(timers)-1).Draw(t, "timer")
+				wait := rapid.SampledFrom([]time.Duration{0, 1, 2, 5, time.Duration(Never)}).Draw(t, "wait")
+				at := v.Now().Add(wait)
+				timers[id].Set(at)
+				pending = slices.DeleteFunc(pending, func(e event) bool { return e.id == id })
+				if at != Never {
+					pending = append(pending, event{id, at})
+				}
+				slices.SortStableFunc(pending, func(a, b event) int { return int(a.at - b.at) })
+			}
+			if len(pending) > 0 && rapid.Bool().Draw(t, "look") && v.Next() != pending[0].at {
+				t.Fatalf("got %v from Next, want %v", v.Next(), pending[0].at)
+			}
+		}
+		for id := range timers {
+			timers[id] = v.NewTimer(func() {
+				if got := (event{id, v.Now()}); len(pending) == 0 || got != pending[0] {
+					t.Fatalf("got %v, want the first of %v", got, pending)
+				}
+				pending = pending[1:]
+				act()
+			})
+		}
+		for range 50 {
+			act()
+			want := len(pending) > 0
+			if got := v.Step(); got != want {
+				t.Fatalf("got %v from Step, want %v", got, want)
+			}
+		}
+	})
+}
+
 func TestCoarseRoundsReadingsDownAndEventsUp(t *testing.T) {
 	const ms = Instant(time.Millisecond)
 	var v Virtual

@@ -9,6 +9,9 @@ type Virtual struct {
 	now    Instant
 	serial uint64
 	armed  []*virtualTimer // binary heap, earliest first
+	// vacant says that the heap's first slot is free, because its timer has fired. Most
+	// firings set a timer for soon after, which is cheapest to put right there.
+	vacant bool
 }
 
 // Now returns the virtual time.
@@ -22,6 +25,9 @@ func (v *Virtual) NewTimer(fire func()) Timer { return &virtualTimer{clock: v, f
 
 // Next returns when the earliest timer fires, or Never.
 func (v *Virtual) Next() Instant {
+	if v.vacant {
+		v.closeVacancy()
+	}
 	if len(v.armed) == 0 {
 		return Never
 	}
@@ -30,12 +36,16 @@ func (v *Virtual) Next() Instant {
 
 // Step jumps to the earliest timer and fires it. It reports false if none is armed.
 func (v *Virtual) Step() bool {
+	if v.vacant {
+		v.closeVacancy()
+	}
 	if len(v.armed) == 0 {
 		return false
 	}
 	t := v.armed[0]
 	v.now = t.at
-	v.remove(t)
+	v.vacant = true
+	t.index = -1
 	t.fire()
 	return true
 }
@@ -47,15 +57,20 @@ func (v *Virtual) RunUntil(end Instant) {
 	v.now = max(v.now, end)
 }
 
-func (v *Virtual) remove(t *virtualTimer) {
+func (v *Virtual) closeVacancy() {
+	v.vacant = false
+	v.removeSlot(0)
+}
+
+// removeSlot fills slot i with the last timer of the heap.
+func (v *Virtual) removeSlot(i int) {
 	last := len(v.armed) - 1
 	moved := v.armed[last]
 	v.armed[last] = nil
 	v.armed = v.armed[:last]
-	if moved != t {
-		v.place(moved, t.index)
+	if i < last {
+		v.place(moved, i)
 	}
-	t.index = -1
 }
 
 // place sifts t from slot i to where it belongs.
@@ -66,18 +81,27 @@ func (v *Virtual) place(t *virtualTimer, i int) {
 		h[i].index = i
 		i = (i - 1) / 2
 	}
+	v.sink(t, i)
+}
+
+// sink sifts t from slot i towards the leaves.
+func (v *Virtual) sink(t *virtualTimer, i int) {
+	h := v.armed
 	for child := 2*i + 1; child < len(h); child = 2*i + 1 {
-		if child+1 < len(h) && h[child+1].before(h[child]) {
-			child++
+		first := h[child]
+		if right := child + 1; right < len(h) && h[right].before(first) {
+			child = right
+			first = h[right]
 		}
-		if !h[child].before(t) {
+		if t.before(first) {
 			break
 		}
-		h[i] = h[child]
-		h[i].index = i
+		h[i] = first
+		first.index = i
 		i = child
 	}
-	h[i], t.index = t, i
+	h[i] = t
+	t.index = i
 }
 
 type virtualTimer struct {
@@ -95,19 +119,28 @@ func (t *virtualTimer) before(u *virtualTimer) bool {
 
 func (t *virtualTimer) Set(at Instant) {
 	v := t.clock
+	if v.vacant && t.index >= 0 {
+		v.closeVacancy()
+	}
 	if at == Never || t.closed {
 		if t.index >= 0 {
-			v.remove(t)
+			v.removeSlot(t.index)
+			t.index = -1
 		}
 		return
 	}
 	v.serial++
 	t.at, t.serial = max(at, v.now), v.serial
-	if t.index < 0 {
-		t.index = len(v.armed)
+	switch {
+	case v.vacant:
+		v.vacant = false
+		v.sink(t, 0)
+	case t.index < 0:
 		v.armed = append(v.armed, t)
+		v.place(t, len(v.armed)-1)
+	default:
+		v.place(t, t.index)
 	}
-	v.place(t, t.index)
 }
 
 func (t *virtualTimer) Granularity() time.Duration { return time.Nanosecond }
