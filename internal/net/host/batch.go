@@ -28,22 +28,31 @@ type batch struct {
 	bytes   int
 }
 
-func (b *batch) addTCP(f *Flow, out *tcp.Outgoing) {
-	// Fields are set one by one: a literal is built and then copied, which stalls the processor.
-	var ip wire.IP
-	ip.Src = f.Local.Addr()
-	ip.Dst = f.Remote.Addr()
-	ip.ECN = out.ECN
+// addTCP adds a segment of the flow f, whose pair is given to save working it out.
+func (b *batch) addTCP(f *Flow, pair wire.Pair, out *tcp.Outgoing) {
 	out.SrcPort = f.Local.Port()
 	out.DstPort = f.Remote.Port()
 	headerStart := len(b.headers)
-	firstPiece := len(b.pieces)
-	b.headers = wire.AppendTCP(b.headers, &ip, &out.TCP, out.Len)
-	b.pieces = append(b.pieces, out.Data...)
+	if pair != wire.NoPair {
+		b.headers = wire.AppendPlain(b.headers, pair, out.ECN, &out.TCP, out.Len)
+	} else {
+		// Fields are set one by one: a literal is built and then copied, which stalls the processor.
+		var ip wire.IP
+		ip.Src = f.Local.Addr()
+		ip.Dst = f.Remote.Addr()
+		ip.ECN = out.ECN
+		b.headers = wire.AppendTCP(b.headers, &ip, &out.TCP, out.Len)
+	}
 	p := b.next(headerStart, link.Partial, &f.Route)
-	p.Tail = b.pieces[firstPiece:]
-	if out.Len > out.SegmentSize {
-		p.SegmentSize = out.SegmentSize
+	if out.Len > 0 {
+		firstPiece := len(b.pieces)
+		for _, piece := range out.Data { // for one or two, this is quicker than a copy of the slice
+			b.pieces = append(b.pieces, piece)
+		}
+		p.Tail = b.pieces[firstPiece:]
+		if out.Len > out.SegmentSize {
+			p.SegmentSize = out.SegmentSize
+		}
 	}
 	b.added(out.Len)
 }
@@ -80,16 +89,22 @@ func (b *batch) next(start int, checksum link.Checksum, route *link.Route) *link
 func (b *batch) added(payload int) {
 	b.bytes += payload
 	if b.bytes >= batchBytes || len(b.packets) == batchPackets {
-		b.flush()
+		b.send()
 	}
 }
 
 func (b *batch) flush() {
-	if len(b.packets) == 0 {
-		return
+	if len(b.packets) > 0 {
+		b.send()
 	}
+}
+
+func (b *batch) send() {
 	b.link.Send(b.packets)
-	clear(b.pieces) // Otherwise, they would keep their pages from being freed.
+	// The pieces would keep their pages from being freed. For so few, clear is slower than a loop.
+	for i := len(b.pieces) - 1; i >= 0; i-- {
+		b.pieces[i] = nil
+	}
 	b.packets = b.packets[:0]
 	b.headers = b.headers[:0]
 	b.pieces = b.pieces[:0]

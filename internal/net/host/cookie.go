@@ -108,6 +108,7 @@ func (h *Host) sendCookie(now clock.Instant, f Flow, seg *tcp.Incoming) {
 	}
 	e := h.cookieSender
 	e.flow = f
+	e.pair = f.pair()
 	p := h.params(now, f)
 	p.Sink = (*sink)(e)
 	p.SynECN = seg.ECN

@@ -6,6 +6,7 @@ import (
 
 	"github.com/vegas-tcp/vegas/cc"
 	"github.com/vegas-tcp/vegas/internal/net/tcp"
+	"github.com/vegas-tcp/vegas/internal/net/wire"
 	"github.com/vegas-tcp/vegas/stack/clock"
 	"github.com/vegas-tcp/vegas/stack/link"
 )
@@ -35,7 +36,9 @@ type Endpoint struct {
 	// flow has the current outer addresses, and firstRoute those of the handshake.
 	flow       Flow
 	firstRoute link.Route
-	conn       tcp.Conn
+	// pair is flow.pair(), worked out once.
+	pair wire.Pair
+	conn tcp.Conn
 	// listener is set until the handshake of a passive open is complete.
 	listener *Listener
 	timer    clock.Timer
@@ -53,11 +56,11 @@ type Endpoint struct {
 // sink is an Endpoint as its connection sees it.
 type sink Endpoint
 
-func (s *sink) Send(out *tcp.Outgoing) { s.host.out.addTCP(&s.flow, out) }
+func (s *sink) Send(out *tcp.Outgoing) { s.host.out.addTCP(&s.flow, s.pair, out) }
 
 func (h *Host) newEndpoint(f Flow, l *Listener) *Endpoint {
 	h.lastID++
-	e := &Endpoint{id: h.lastID, host: h, flow: f, firstRoute: f.Route, listener: l, timerAt: clock.Never}
+	e := &Endpoint{id: h.lastID, host: h, flow: f, pair: f.pair(), firstRoute: f.Route, listener: l, timerAt: clock.Never}
 	e.timer = h.deadlines.NewTimer(e.tick)
 	h.endpoints.add(f, e)
 	h.touch(e)
@@ -91,7 +94,9 @@ func (e *Endpoint) schedule() {
 
 // report tells the application of the events since the last report.
 func (e *Endpoint) report() {
-	e.classify()
+	if e.currentClass() != e.class {
+		e.classify()
+	}
 	if news := e.conn.TakeNews(); news != tcp.NoNews {
 		e.spreadNews(news)
 	}
@@ -172,8 +177,11 @@ func (h *Host) trimTimeWait() {
 
 // changed sends what the application's call has made possible.
 func (e *Endpoint) changed() {
-	e.host.touch(e)
-	e.host.settle()
+	h := e.host
+	h.touch(e)
+	if !h.busy {
+		h.settle()
+	}
 }
 
 // ID numbers the host's connections from 1.

@@ -28,6 +28,9 @@ type Flow struct {
 	Route         link.Route
 }
 
+// pair returns the addresses of the flow's outgoing packets.
+func (f *Flow) pair() wire.Pair { return wire.PairOf(f.Local.Addr(), f.Remote.Addr()) }
+
 // purpose keeps the uses of one secret apart.
 type purpose byte
 

@@ -262,7 +262,8 @@ func (h *Host) serveTouched() {
 	for _, e := range endpoints {
 		e.report()
 	}
-	for _, e := range endpoints {
+	for i, e := range endpoints {
+		endpoints[i] = nil
 		e.touched = false
 		e.conn.Flush(h.now())
 		e.schedule()
@@ -274,6 +275,5 @@ func (h *Host) serveTouched() {
 		}
 	}
 	h.out.flush()
-	clear(endpoints)
 	h.spare = endpoints
 }

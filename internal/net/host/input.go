@@ -24,11 +24,50 @@ func (h *Host) Deliver(batch []link.Packet) {
 		return
 	}
 	now := h.now()
-	h.Do(func() {
-		for i := range batch {
+	nested := h.busy
+	h.busy = true
+	for i := range batch {
+		taken := h.inputRecent(now, &batch[i])
+		if !taken {
 			h.count(h.input(now, &batch[i]))
 		}
-	})
+	}
+	h.busy = nested
+	h.settle()
+}
+
+// inputRecent is a short cut through input, for a plain packet of the connection that had the
+// last one. Its addresses have passed the checks before. It reports whether it took the packet.
+func (h *Host) inputRecent(now clock.Instant, p *link.Packet) bool {
+	e := h.recent
+	if e == nil || e.class != live {
+		return false
+	}
+	pair, ecn, segment := wire.ParsePlain(p.Data)
+	if pair == wire.NoPair || pair != e.pair.Reverse() || p.Route != e.flow.Route {
+		return false
+	}
+	seg := &h.in
+	err := seg.Parse(segment)
+	if err != nil || seg.SrcPort != e.flow.Remote.Port() || seg.DstPort != e.flow.Local.Port() || seg.Flags.Has(wire.SYN) {
+		return false
+	}
+	if p.Checksum == link.Unverified && !pair.ChecksumOK(segment) {
+		return false
+	}
+	seg.ECN = ecn
+	seg.Arrived = h.arrival(now, p)
+	e.input(now, seg)
+	return true
+}
+
+// arrival is when p came. The link's time is more exact than now. A host that emulates
+// a coarse clock ignores it, since that clock could not have measured it.
+func (h *Host) arrival(now clock.Instant, p *link.Packet) clock.Instant {
+	if p.Arrived != 0 && p.Arrived < now && h.env.ClockStep <= fineClockStep {
+		return p.Arrived
+	}
+	return now
 }
 
 // count records why a packet was dropped, if it was.
@@ -87,12 +126,7 @@ func (h *Host) inputTCP(now clock.Instant, p *link.Packet, ip *wire.IP, foreign 
 		return err
 	}
 	seg.ECN = ip.ECN
-	seg.Arrived = now
-	// The link's arrival time is more exact than now. A host that emulates a coarse
-	// clock ignores it, since that clock could not have measured it.
-	if p.Arrived != 0 && p.Arrived < now && h.env.ClockStep <= fineClockStep {
-		seg.Arrived = p.Arrived
-	}
+	seg.Arrived = h.arrival(now, p)
 	flow := Flow{Local: netip.AddrPortFrom(ip.Dst, seg.DstPort), Remote: netip.AddrPortFrom(ip.Src, seg.SrcPort), Route: p.Route}
 	e := h.recent
 	if e == nil || e.flow != flow {
@@ -136,7 +170,7 @@ func (h *Host) inputTo(e *Endpoint, now clock.Instant, seg *tcp.Incoming) {
 func (h *Host) refuse(f Flow, seg *wire.TCP) {
 	var reply tcp.Outgoing
 	if tcp.Refusal(seg, &reply) {
-		h.out.addTCP(&f, &reply)
+		h.out.addTCP(&f, f.pair(), &reply)
 	}
 }
 

@@ -117,7 +117,7 @@ func (h *Host) challenge(now clock.Instant, f Flow, seg *wire.TCP, mayReset bool
 		// A client that can move after all sees the option, and does not take this for a reset.
 		reply.Flags = wire.RST
 	}
-	h.out.addTCP(&f, &reply)
+	h.out.addTCP(&f, f.pair(), &reply)
 	return true
 }
 

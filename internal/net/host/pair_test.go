@@ -31,6 +31,8 @@ type setup struct {
 	Tapped bool
 	// NAT puts the packets inside UDP, and the client behind a NAT.
 	NAT bool
+	// Forgetful hosts look up the connection of each packet.
+	Forgetful bool
 }
 
 // pair is two hosts in virtual time.
@@ -82,7 +84,11 @@ func newPair(t testing.TB, s setup) *pair {
 		}
 		p.configs[i] = c
 		p.hosts[i] = host.New(c)
-		l.Start(currentHost{&p.hosts[i]})
+		if s.Forgetful {
+			l.Start(forgetfulHost{p.hosts[i]})
+		} else {
+			l.Start(currentHost{&p.hosts[i]})
+		}
 	}
 	p.server = netip.AddrPortFrom(addrs[1], 80)
 	p.listener, err = p.hosts[1].Listen(p.server.Port())

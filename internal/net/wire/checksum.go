@@ -70,10 +70,9 @@ func halves(word uint64) uint64 { return word>>32 + word&0xffffffff }
 
 // fold reduces a sum to 16 bits, adding each carry back in.
 func fold(sum uint64) uint16 {
-	sum = halves(sum)
-	sum = sum>>16 + sum&0xffff
-	sum = sum>>16 + sum&0xffff
-	return uint16(sum>>16 + sum&0xffff)
+	// Adding a word to itself with its halves swapped leaves their sum, with its carry, in the upper half.
+	word := uint32((sum + bits.RotateLeft64(sum, 32)) >> 32)
+	return uint16((word + bits.RotateLeft32(word, 16)) >> 16)
 }
 
 // PseudoSum is the sum of the pseudo-header that TCP, UDP and ICMPv6 cover.

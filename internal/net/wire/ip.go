@@ -25,6 +25,9 @@ const (
 	MaxPacket = 65535
 )
 
+// hopLimit is the default that IANA recommends.
+const hopLimit = 64
+
 // Protocol is an IP protocol number.
 type Protocol uint8
 
@@ -155,7 +158,6 @@ func (ip *IP) parse6(b []byte) (int, error) {
 // Append writes the header for payloadLen bytes. IPv4 packets carry Don't
 // Fragment, which lets their identification be zero (RFC 6864).
 func (ip *IP) Append(b []byte, payloadLen int) []byte {
-	const hopLimit = 64 // the default that IANA recommends
 	if ip.Src.Is4() {
 		src, dst := ip.Src.As4(), ip.Dst.As4()
 		// The header is built as three words and summed before it is stored, because

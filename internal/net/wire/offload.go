@@ -3,17 +3,23 @@ package wire
 // TCPHeaders locates the headers of a TCP packet, of which b may be only the
 // start: the TCP header lies at b[tcpStart:end].
 func TCPHeaders(b []byte) (tcpStart, end int, ok bool) {
-	if len(b) >= IPv4Len+TCPLen && b[0] == ip4Plain && Protocol(b[ip4Protocol]) == ProtoTCP {
-		tcpStart = IPv4Len
-	} else {
-		var ip IP
-		if _, err := ip.ParseHeader(b); err != nil || ip.Proto != ProtoTCP || len(ip.Payload) < TCPLen {
-			return 0, 0, false
-		}
-		tcpStart = ip.HeaderLen
+	if len(b) < IPv4Len+TCPLen || b[0] != ip4Plain || Protocol(b[ip4Protocol]) != ProtoTCP {
+		return tcpHeadersAfterAnyIP(b)
 	}
-	end = tcpStart + tcpHeaderLen(b[tcpStart:])
-	return tcpStart, end, end >= tcpStart+TCPLen && end <= len(b)
+	return tcpHeadersAt(b, IPv4Len)
+}
+
+func tcpHeadersAfterAnyIP(b []byte) (tcpStart, end int, ok bool) {
+	var ip IP
+	if _, err := ip.ParseHeader(b); err != nil || ip.Proto != ProtoTCP || len(ip.Payload) < TCPLen {
+		return 0, 0, false
+	}
+	return tcpHeadersAt(b, ip.HeaderLen)
+}
+
+func tcpHeadersAt(b []byte, start int) (tcpStart, end int, ok bool) {
+	end = start + tcpHeaderLen(b[start:])
+	return start, end, end >= start+TCPLen && end <= len(b)
 }
 
 // FinishSegment makes a valid packet of one piece of a larger TCP packet. b holds a

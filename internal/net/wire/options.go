@@ -59,10 +59,9 @@ type Options struct {
 	Move    Move
 }
 
-// parse skips unknown and wrongly sized options, and stops at a length that
+// parse adds to empty options. It skips unknown and wrongly sized options, and stops at a length that
 // cannot be right, keeping what came before it.
 func (o *Options) parse(b []byte) {
-	*o = Options{}
 	for len(b) >= optHeaderLen && b[0] != optEnd {
 		kind := b[0]
 		if kind == optNOP {
@@ -113,6 +112,12 @@ func (o *Options) parseExperiment(id uint16, b []byte) {
 	case moveID:
 		o.Move.parse(b)
 	}
+}
+
+// isEmpty reports whether Size is zero.
+func (o *Options) isEmpty() bool {
+	offers := o.HasWindowScale || o.SACKPermitted || o.CompactPermitted || o.ArrivalPermitted
+	return !o.HasTimestamps && !o.HasArrival && !offers && o.MSS == 0 && o.NumSACK == 0 && o.Move.Step == NoMove
 }
 
 // Size is the space that the options take on the wire. The caller keeps it

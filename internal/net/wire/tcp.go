@@ -60,14 +60,18 @@ func (t *TCP) Parse(b []byte) error {
 	if size < TCPLen || size > len(b) {
 		return ErrMalformed
 	}
-	t.SrcPort = be.Uint16(b)
-	t.DstPort = be.Uint16(b[tcpDstPort:])
-	t.Seq = Seq(be.Uint32(b[tcpSeq:]))
-	t.Ack = Seq(be.Uint32(b[tcpAck:]))
-	t.Flags = Flags(be.Uint16(b[tcpDataOffset:])) & (AE<<1 - 1)
-	t.Window = be.Uint16(b[tcpWindow:])
+	h := (*[TCPLen]byte)(b)
+	t.SrcPort = be.Uint16(h[:])
+	t.DstPort = be.Uint16(h[tcpDstPort:])
+	t.Seq = Seq(be.Uint32(h[tcpSeq:]))
+	t.Ack = Seq(be.Uint32(h[tcpAck:]))
+	t.Flags = Flags(be.Uint16(h[tcpDataOffset:])) & (AE<<1 - 1)
+	t.Window = be.Uint16(h[tcpWindow:])
 	t.Payload = b[size:]
-	t.parse(b[TCPLen:size])
+	t.Options = Options{}
+	if size > TCPLen {
+		t.parse(b[TCPLen:size])
+	}
 	return nil
 }
 

@@ -1,0 +1,4 @@
+package host
+
+// ForgetRecent makes the next packet take the general way in.
+func (h *Host) ForgetRecent() { h.recent = nil }
