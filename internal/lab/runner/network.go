@@ -1,8 +1,6 @@
 package runner
 
 import (
-	"cmp"
-	"net/netip"
 	"slices"
 	"time"
 
@@ -15,11 +13,13 @@ import (
 // hostLink is what every host takes its link to be.
 var hostLink = link.Info{MTU: 1500, SafeMTU: 1280}
 
-// network carries packets over a scenario's links. A packet's Route names its
-// path, since a corrupted packet's addresses cannot.
+// network carries packets over a scenario's links. Each packet is told its path,
+// since a corrupted packet's addresses cannot name it.
 type network struct {
 	clock clock.Clock
-	seed  uint64
+	// simulated says that the clock is virtual, so nothing is ever late.
+	simulated bool
+	seed      uint64
 	// links holds each of the scenario's links, outward and back.
 	links [][2]*hop
 	hops  []*hop
@@ -42,12 +42,13 @@ type hop struct {
 }
 
 type forwarder interface {
-	// forward takes one path's packets, each with Arrived set.
-	forward(batch []link.Packet)
+	// forward takes a parcel and those that follow it on the same path. It returns the next.
+	forward(first emu.Parcel) emu.Parcel
 }
 
 func newNetwork(c clock.Clock, t trial) *network {
 	n := &network{clock: c, seed: t.seed}
+	_, n.simulated = c.(*clock.Virtual)
 	for i, l := range t.setup.Links {
 		n.links = append(n.links, [2]*hop{n.newHop(l.Out), n.newHop(l.Back)})
 		if out := t.capture.Trace(); out != nil {
@@ -60,7 +61,7 @@ func newNetwork(c clock.Clock, t trial) *network {
 func (n *network) newHop(spec emu.Spec) *hop {
 	h := &hop{network: n, armed: clock.Never}
 	h.pipe = emu.NewPipe(spec, mix(n.seed, forLinks, len(n.hops)), n.clock.Now())
-	if _, simulated := n.clock.(*clock.Virtual); simulated {
+	if n.simulated {
 		h.pipe.Hollow()
 	}
 	h.timer = n.clock.NewTimer(h.release)
@@ -73,7 +74,9 @@ func (n *network) connect(f *flow) ([2]link.Link, error) {
 	var out, back []*hop
 	private := func(path *[]*hop, spec emu.Spec) {
 		if !spec.IsZero() {
-			*path = append(*path, n.newHop(spec))
+			h := n.newHop(spec)
+			h.pipe.Unmetered() // results have only the shared links' figures
+			*path = append(*path, h)
 		}
 	}
 	private(&out, f.Access.Out)
@@ -97,7 +100,7 @@ func (n *network) connect(f *flow) ([2]link.Link, error) {
 }
 
 func (n *network) lay(from *port, hops []*hop, to forwarder) {
-	from.first, from.tag = hops[0], link.Route{Remote: netip.AddrPortFrom(netip.Addr{}, uint16(n.paths))}
+	from.first, from.path = hops[0], emu.Path(n.paths)
 	for _, h := range slices.Backward(hops) {
 		if h.next == nil {
 			h.first = n.paths
@@ -113,7 +116,7 @@ func (n *network) start() {}
 func (n *network) stats(link int) emu.Stats {
 	pipe := n.links[link%len(n.links)][link/len(n.links)].pipe
 	pipe.Advance(n.clock.Now())
-	return pipe.Stats()
+	return pipe.Totals()
 }
 
 func (n *network) waits(link int) *emu.Histogram {
@@ -143,48 +146,49 @@ func (n *network) drained() bool {
 }
 
 func (n *network) judge(run *Run, _ time.Duration) {
-	if slices.ContainsFunc(n.hops, func(h *hop) bool { return h.pipe.Stats().Drops[emu.Overload] > 0 }) {
+	if slices.ContainsFunc(n.hops, func(h *hop) bool { return h.pipe.Totals().Drops[emu.Overload] > 0 }) {
 		run.Warnings = append(run.Warnings, "a link held more than the emulator's memory limit and dropped packets: lower its rate, delay or queue")
 	}
 }
 
-func (h *hop) forward(batch []link.Packet) {
-	for i := range batch {
-		h.pipe.Enqueue(batch[i].Arrived, &batch[i])
+func (h *hop) forward(parcel emu.Parcel) emu.Parcel {
+	for path := parcel.Path(); parcel.Exists() && parcel.Path() == path; parcel = parcel.Next() {
+		h.pipe.Relay(parcel)
 	}
-	h.arm()
+	h.armBy(h.pipe.Next())
+	return parcel
 }
 
-func (h *hop) arm() {
-	if next := h.pipe.Next(); next < h.armed {
-		h.armed = next
-		h.timer.Set(next)
+// armBy has the timer fire no later than at.
+func (h *hop) armBy(at clock.Instant) {
+	if at < h.armed {
+		h.armed = at
+		h.timer.Set(at)
 	}
 }
 
 func (h *hop) release() {
 	h.armed = clock.Never
 	now := h.clock.Now()
-	batch := h.pipe.Dequeue(now)
-	for i := range batch {
-		h.lateness.Add(now.Sub(batch[i].Arrived))
-	}
-	for len(batch) > 0 {
-		run, path := 1, batch[0].Route.Remote.Port()
-		for run < len(batch) && batch[run].Route.Remote.Port() == path {
-			run++
+	parcel := h.pipe.Release(now)
+	if !h.simulated {
+		for late := parcel; late.Exists(); late = late.Next() {
+			h.lateness.Add(now.Sub(late.Due()))
 		}
-		h.next[int(path)-h.first].forward(batch[:run])
-		batch = batch[run:]
 	}
-	h.arm()
+	for parcel.Exists() {
+		parcel = h.next[int(parcel.Path())-h.first].forward(parcel)
+	}
+	h.armBy(h.pipe.Next())
 }
 
 // port is a host's link to the network.
 type port struct {
 	first    *hop
-	tag      link.Route
+	path     emu.Path
 	receiver link.Receiver
+	// batch has room for the largest that has been delivered.
+	batch []link.Packet
 }
 
 func (p *port) Info() link.Info       { return hostLink }
@@ -193,16 +197,25 @@ func (p *port) Close() error          { return nil }
 
 func (p *port) Send(batch []link.Packet) {
 	now := p.first.clock.Now()
-	for _, packet := range batch {
-		packet.Route = p.tag
-		p.first.pipe.Enqueue(cmp.Or(packet.Arrived, now), &packet)
+	for i := range batch {
+		at := batch[i].Arrived
+		if at == 0 {
+			at = now
+		}
+		p.first.pipe.Send(at, &batch[i], p.path)
 	}
-	p.first.arm()
+	p.first.armBy(p.first.pipe.Next())
 }
 
-func (p *port) forward(batch []link.Packet) {
-	for i := range batch {
-		batch[i].Route = link.Route{}
+func (p *port) forward(parcel emu.Parcel) emu.Parcel {
+	n := 0
+	for path := parcel.Path(); parcel.Exists() && parcel.Path() == path; parcel = parcel.Next() {
+		if n == len(p.batch) {
+			p.batch = append(p.batch, link.Packet{})
+		}
+		parcel.Unpack(&p.batch[n])
+		n++
 	}
-	p.receiver.Deliver(batch)
+	p.receiver.Deliver(p.batch[:n])
+	return parcel
 }

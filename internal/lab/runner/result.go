@@ -177,7 +177,9 @@ func (w *world) finish() Run {
 	w.sampler.Close()
 	run := Run{Seed: w.seed, Params: paramMap(w.setup.Params), Warnings: w.warnings}
 	for i, name := range linkNames(w.setup) {
-		run.Links = append(run.Links, linkResult(name, w.fabric.stats(i)))
+		stats := w.fabric.stats(i)
+		stats.QueueDelay = w.fabric.waits(i).Summary()
+		run.Links = append(run.Links, linkResult(name, stats))
 	}
 	bottleneck := busiest(run.Links)
 	run.Link = run.Links[bottleneck]

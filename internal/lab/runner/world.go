@@ -101,7 +101,7 @@ type fabric interface {
 	connect(f *flow) ([2]link.Link, error)
 	// start is called as the run's time begins.
 	start()
-	// stats returns a link's figures so far, by its index in Figures.Links.
+	// stats returns a link's figures so far, by its index in Figures.Links. It may leave out percentiles.
 	stats(link int) emu.Stats
 	// waits returns the queueing delays behind those figures.
 	waits(link int) *emu.Histogram

@@ -11,7 +11,9 @@ const bitsPerByte = 8
 // bottleneck is a queue and the transmitter that empties it.
 type bottleneck struct {
 	waiting discipline
-	red     red
+	// queue is the list inside waiting, while the pipe is plain.
+	queue *list
+	red   red
 	// backlog counts packets, and backlogBytes their bytes. Both include the one being sent.
 	backlog, backlogBytes int
 
@@ -23,7 +25,7 @@ type bottleneck struct {
 	idleSince  clock.Instant
 	// carry is the fraction of a nanosecond left from the last packet, times
 	// the rate. Without it, a fast link would run faster than asked.
-	carry  int64
+	carry  uint64
 	cursor traceCursor
 }
 
@@ -124,10 +126,16 @@ func (p *Pipe) transmit(size int) {
 	if c := &p.set.capacity; c.trace != nil {
 		p.end = p.cursor.send(p.now, size)
 	} else if c.rate > 0 {
-		work := c.wireBytes(size)*bitsPerByte*int64(time.Second) + p.carry
-		p.end = p.now.Add(time.Duration(work / c.rate))
-		p.carry = work % c.rate
+		p.end = p.now.Add(p.timeFor(c.wireBytes(size)))
 	}
+}
+
+// timeFor is how long so many bytes take at the rate.
+func (p *Pipe) timeFor(bytes int64) time.Duration {
+	work := uint64(bytes)*bitsPerByte*uint64(time.Second) + p.carry
+	rate := uint64(p.set.capacity.rate)
+	p.carry = work % rate
+	return time.Duration(work / rate)
 }
 
 // finish moves the packet that has been sent to the delay line.

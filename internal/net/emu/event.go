@@ -27,7 +27,10 @@ type Event struct {
 
 // Observe has f called for every event, in order of time, or stops that if f
 // is nil. f must not call the pipe.
-func (p *Pipe) Observe(f func(Event)) { p.observer = f }
+func (p *Pipe) Observe(f func(Event)) {
+	p.observer = f
+	p.plainUntil = notPlain
+}
 
 func (p *Pipe) observe(kind EventKind, pk *packet) {
 	if p.observer != nil {

@@ -58,10 +58,10 @@ func newFQCodel(shared *codelShared, salt uint64) *fqCodel {
 	return q
 }
 
-// bucket hashes the five-tuple, and the outer address, because encapsulated
-// peers may all use the same inner one.
+// bucket hashes the five-tuple, and the outer address or the path, because
+// encapsulated peers may all use the same inner one.
 func (q *fqCodel) bucket(pk *packet) *flow {
-	h := hashAddr(q.salt^uint64(pk.route.Remote.Port()), pk.route.Remote.Addr())
+	h := hashAddr(q.salt^uint64(pk.route.Remote.Port())^uint64(pk.path), pk.route.Remote.Addr())
 	var ip wire.IP
 	_, err := ip.ParseHeader(pk.data)
 	if err == nil {

@@ -73,15 +73,17 @@ func (h *Histogram) Quantile(q float64) time.Duration {
 
 // Summary returns the usual figures.
 func (h *Histogram) Summary() Summary {
+	s := h.totals()
+	s.Median = h.Quantile(0.5)
+	s.P95 = h.Quantile(0.95)
+	s.P99 = h.Quantile(0.99)
+	return s
+}
+
+// totals is Summary without the percentiles.
+func (h *Histogram) totals() Summary {
 	if h.count == 0 {
 		return Summary{}
 	}
-	return Summary{
-		Count:  h.count,
-		Mean:   time.Duration(h.sum / float64(h.count)),
-		Median: h.Quantile(0.5),
-		P95:    h.Quantile(0.95),
-		P99:    h.Quantile(0.99),
-		Max:    h.max,
-	}
+	return Summary{Count: h.count, Mean: time.Duration(h.sum / float64(h.count)), Max: h.max}
 }

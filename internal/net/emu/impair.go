@@ -8,8 +8,17 @@ import (
 	"github.com/vegas-tcp/vegas/stack/link"
 )
 
+// impairs reports whether impair or admit may drop, change or copy a packet on a plain link.
+func (s *settings) impairs() bool {
+	return s.loss != lossSpec{} || s.mtu > 0 || s.drop != nil || s.duplicate.chance > 0 || s.corrupt.chance > 0 || s.police.rate > 0
+}
+
 // impair applies the words that act once on each packet sent: mtu, drop, loss and duplicate.
 func (p *Pipe) impair(pk *packet) {
+	if !p.impairs && p.plainUntil != notPlain {
+		p.joinPlain(pk)
+		return
+	}
 	// The model steps for every packet, so that other words do not shift its pattern.
 	lost := p.loss.loses(p.now, &p.random)
 	switch s := p.set; {
@@ -36,12 +45,16 @@ func (d *dropList) has(number uint64) bool {
 
 func (p *Pipe) duplicate(pk *packet) {
 	p.meter.Duplicated++
-	twin := p.newPacket(len(pk.data), &pk.route, pk.checksum)
+	twin := p.newPacket(len(pk.data))
 	if twin == nil {
 		p.admit(pk)
 		return
 	}
-	twin.data = append(twin.data, pk.data...)
+	twin.data = append(twin.data[:0], pk.data...)
+	twin.stored = pk.stored
+	twin.path = pk.path
+	twin.checksum = pk.checksum
+	twin.route = pk.route
 	p.inside-- // the copy must not take the original's place under the limit
 	p.admit(pk)
 	p.inside++
@@ -57,6 +70,10 @@ func (p *Pipe) admit(pk *packet) {
 	}
 	if s.police.rate > 0 && !p.policer.passes(p.now, s.police, len(pk.data)) {
 		p.drop(pk, Policed)
+		return
+	}
+	if p.plainUntil != notPlain {
+		p.joinPlain(pk)
 		return
 	}
 	if s.limit > 0 && p.inside > s.limit {
@@ -85,6 +102,7 @@ func (p *Pipe) corrupt(pk *packet) {
 		// The receiver needs a real checksum to notice the damage.
 		tcpStart, _, _ := wire.TCPHeaders(pk.data)
 		wire.FinishSegment(pk.data, tcpStart, 0, true)
+		pk.stored = int32(len(pk.data))
 	}
 	bit := int(p.random.bit.float() * float64(bitsPerByte*len(pk.data)))
 	pk.data[bit/bitsPerByte] ^= 1 << (bit % bitsPerByte)

@@ -20,15 +20,26 @@ const (
 // least IPv4 MTU, an Ethernet frame, a page and a jumbo frame.
 var bufferSizes = [...]int{128, 640, 1536, 4096, 9472, 24576, maxPacket}
 
+// packet has the fields of every step first, where they share a cache line.
 type packet struct {
-	data     []byte
-	route    link.Route
+	data    []byte
+	next    *packet
+	serial  uint64
+	arrived clock.Instant
+	due     clock.Instant
+	// stored is how much of data means anything. Of a hollow packet, that is only the headers.
+	stored   int32
+	path     Path
 	checksum link.Checksum
 	class    uint8 // index into bufferSizes
-	serial   uint64
-	arrived  clock.Instant
-	due      clock.Instant
-	next     *packet
+	route    link.Route
+}
+
+// fill makes it a packet of size bytes that begins with start. The rest is whatever the buffer held before.
+func (pk *packet) fill(start []byte, size int) {
+	pk.data = pk.data[:size]
+	pk.stored = int32(len(start))
+	copy(pk.data, start)
 }
 
 // list is a first-in, first-out queue of packets. A packet is in one at most.
@@ -56,21 +67,48 @@ func (l *list) pop() *packet {
 	return pk
 }
 
+// cutThrough removes the packets up to last, which may be nil, and returns the first. They stay linked.
+func (l *list) cutThrough(last *packet) *packet {
+	if last == nil {
+		return nil
+	}
+	first := l.head
+	l.head = last.next
+	last.next = nil
+	if l.head == nil {
+		l.tail = nil
+	}
+	return first
+}
+
 // pool recycles packets. Idle ones count towards its limit too.
 type pool struct {
 	free [len(bufferSizes)]*packet // stacks, so that the warmest is used first
 	room int
 }
 
-// get returns an empty packet that can hold size bytes, or nil at the limit.
-func (p *pool) get(size int) *packet {
+func classOf(size int) int {
 	class := 0
 	for bufferSizes[class] < size {
 		class++
 	}
-	if pk := p.free[class]; pk != nil {
+	return class
+}
+
+// reuse returns an idle packet of a class, or nil.
+func (p *pool) reuse(class int) *packet {
+	pk := p.free[class]
+	if pk != nil {
 		p.free[class] = pk.next
 		pk.next = nil
+	}
+	return pk
+}
+
+// get returns a packet that can hold size bytes, or nil at the limit.
+func (p *pool) get(size int) *packet {
+	class := classOf(size)
+	if pk := p.reuse(class); pk != nil {
 		return pk
 	}
 	cost := bufferSizes[class] + packetCost
@@ -98,7 +136,6 @@ func (p *pool) shed() {
 }
 
 func (p *pool) put(pk *packet) {
-	pk.data = pk.data[:0]
 	pk.next = p.free[pk.class]
 	p.free[pk.class] = pk
 }

@@ -22,6 +22,8 @@ type Pipe struct {
 	// now is the last arrival, transmission or change. A delivery does not
 	// move it, so a packet that is reported late can keep its arrival time.
 	now clock.Instant
+	// Before plainUntil, the pipe takes the short cuts of plain.go.
+	plainUntil clock.Instant
 
 	random   streams
 	loss     lossChain
@@ -38,8 +40,8 @@ type Pipe struct {
 	delayTraceOrigin clock.Instant
 	// ready holds the packets that are due, until Dequeue collects them.
 	ready list
-	// lent holds the packets behind batch, which is the result of the last Dequeue.
-	lent  list
+	// lent is the first of the packets that left last. Dequeue makes batch of them.
+	lent  *packet
 	batch []link.Packet
 	pool  pool
 	// shedAt is when the pool is next given up, if the pipe is empty then.
@@ -53,9 +55,11 @@ type Pipe struct {
 	fence  uint64
 	fenced int
 
-	meter    meter
-	observer func(Event)
-	hollow   bool
+	meter             meter
+	observer          func(Event)
+	hollow, unmetered bool
+	// impairs and mayBePlain are worked out from set, once for all its packets.
+	impairs, mayBePlain bool
 }
 
 // NewPipe returns an empty pipe. The SPEC's times count from start, and its
@@ -65,6 +69,7 @@ func NewPipe(spec Spec, seed uint64, start clock.Instant) *Pipe {
 		set:        &settings{},
 		wanderer:   wanderer{written: &settings{}, fadeAt: clock.Never, handoverAt: clock.Never},
 		now:        start,
+		plainUntil: notPlain,
 		bottleneck: bottleneck{waiting: &fifo{}, end: clock.Never},
 		line:       delayLine{lastDue: start, slotAt: start},
 		pool:       pool{room: MemoryLimit},
@@ -79,6 +84,7 @@ func NewPipe(spec Spec, seed uint64, start clock.Instant) *Pipe {
 // SetSpec replaces the SPEC. Its times and packet numbers count from now.
 // Packets in the pipe stay, and the random streams go on unless it has a seed.
 func (p *Pipe) SetSpec(now clock.Instant, spec Spec) {
+	p.plainUntil = notPlain
 	p.moveTo(now)
 	if spec.seeded {
 		p.random.seed(spec.seed)
@@ -93,6 +99,8 @@ func (p *Pipe) SetSpec(now clock.Instant, spec Spec) {
 func (p *Pipe) apply(s *settings) {
 	old := p.set
 	p.set = s
+	p.impairs = s.impairs()
+	p.mayBePlain = s.isPlain()
 	if s.loss != old.loss {
 		p.loss = newLossChain(s.loss, p.now)
 	}
@@ -120,6 +128,16 @@ func (p *Pipe) nextChange() clock.Instant {
 // Advance replays the events up to now. Enqueue and Dequeue do so themselves;
 // it is for bringing Stats up to date.
 func (p *Pipe) Advance(now clock.Instant) {
+	if now < p.plainUntil {
+		p.advancePlain(now)
+	} else {
+		p.replay(now)
+	}
+}
+
+// replay is Advance for any settings.
+func (p *Pipe) replay(now clock.Instant) {
+	p.plainUntil = notPlain
 	for {
 		change := p.nextChange()
 		delivery := p.line.next()
@@ -165,7 +183,9 @@ func (p *Pipe) Hollow() { p.hollow = true }
 
 // Enqueue copies a packet into the pipe, cut to wire size. An instant before
 // the bottleneck's last event counts as that event's. It ignores in.Arrived.
-func (p *Pipe) Enqueue(now clock.Instant, in *link.Packet) {
+func (p *Pipe) Enqueue(now clock.Instant, in *link.Packet) { p.enqueue(now, in, &in.Route, 0) }
+
+func (p *Pipe) enqueue(now clock.Instant, in *link.Packet, route *link.Route, path Path) {
 	count, size := in.Segments()
 	tcpStart, headers, isTCP := wire.TCPHeaders(in.Data)
 	checksum := in.Checksum
@@ -178,52 +198,57 @@ func (p *Pipe) Enqueue(now clock.Instant, in *link.Packet) {
 	case checksum == link.Partial:
 		checksum = link.Unverified
 	}
+	total := in.Len()
 	for i := range count {
 		p.moveTo(now)
 		p.meter.In.Packets++
 		p.count++
-		if size > maxPacket {
-			p.meter.In.Bytes += int64(size)
-			p.report(nil, TooBig)
-			continue
-		}
-		pk := p.newPacket(size, &in.Route, checksum)
+		pk := p.newPacket(size)
 		if pk == nil {
 			p.meter.In.Bytes += int64(size)
 			continue
 		}
+		pk.route = *route
+		pk.path = path
+		pk.checksum = checksum
 		if checksum == link.Partial {
-			// Copy only the headers. The payload is whatever the buffer held before.
-			pk.data = append(pk.data, in.Data[:headers]...)
-			pk.data = pk.data[:size]
+			offset := i * in.SegmentSize
+			pk.fill(in.Data[:headers], min(size, total-offset))
 			if count > 1 {
-				offset := i * in.SegmentSize
-				pk.data = pk.data[:min(size, in.Len()-offset)]
 				wire.CutSegment(pk.data, tcpStart, offset, i == count-1)
 			}
 		} else {
-			pk.data = in.AppendSegment(pk.data, i)
+			pk.data = in.AppendSegment(pk.data[:0], i)
+			pk.stored = int32(len(pk.data))
 		}
 		p.meter.In.Bytes += int64(len(pk.data))
 		p.impair(pk)
 	}
 }
 
-// newPacket returns an empty packet. At the memory limit, it counts a drop and returns nil.
-func (p *Pipe) newPacket(size int, route *link.Route, checksum link.Checksum) *packet {
+// newPacket returns a packet with room for size bytes. If that is too large,
+// or at the memory limit, it counts a drop and returns nil.
+func (p *Pipe) newPacket(size int) *packet {
+	if size > maxPacket {
+		p.report(nil, TooBig)
+		return nil
+	}
 	pk := p.pool.get(size)
 	if pk == nil {
 		p.report(nil, Overload)
 		return nil
 	}
+	p.enter(pk)
+	return pk
+}
+
+// enter accounts for a new packet.
+func (p *Pipe) enter(pk *packet) {
 	p.serial++
 	p.inside++
 	p.held++
-	pk.route = *route
-	pk.checksum = checksum
 	pk.serial = p.serial
 	pk.arrived = p.now
-	return pk
 }
 
 func (p *Pipe) drop(pk *packet, cause Cause) {
@@ -244,6 +269,9 @@ func (p *Pipe) leave(pk *packet) {
 // Next returns when to call Dequeue, or Never if the pipe is empty. Nothing is
 // due sooner. Under jitter, slots or a change of settings, that call may yield nothing.
 func (p *Pipe) Next() clock.Instant {
+	if pk := p.line.inOrder.head; pk != nil && pk.due < p.plainUntil {
+		return pk.due
+	}
 	if pk := p.ready.head; pk != nil {
 		return pk.due
 	}
@@ -258,30 +286,51 @@ func (p *Pipe) Next() clock.Instant {
 // when it was due. They are lent until the next Dequeue, and stay valid
 // through other calls.
 func (p *Pipe) Dequeue(now clock.Instant) []link.Packet {
-	for pk := p.lent.pop(); pk != nil; pk = p.lent.pop() {
-		p.pool.put(pk)
-	}
-	p.Advance(now)
 	clear(p.batch)
 	p.batch = p.batch[:0]
-	for p.ready.head != nil && p.ready.head.due <= now {
-		pk := p.ready.pop()
-		p.leave(pk)
-		p.lent.push(pk)
-		p.meter.Out.Packets++
-		p.meter.Out.Bytes += int64(len(pk.data))
+	for pk := p.Release(now).pk; pk != nil; pk = pk.next {
 		p.batch = append(p.batch, link.Packet{})
 		out := &p.batch[len(p.batch)-1]
-		out.Data = pk.data
-		out.Checksum = pk.checksum
-		out.Arrived = pk.due
+		Parcel{pk}.Unpack(out)
 		out.Route = pk.route
 	}
-	if p.held == 0 && now >= p.shedAt && now != clock.Never {
+	return p.batch
+}
+
+// Release is Dequeue, but returns the first of the packets as they are held.
+func (p *Pipe) Release(now clock.Instant) Parcel {
+	for pk := p.lent; pk != nil; {
+		next := pk.next
+		p.pool.put(pk)
+		pk = next
+	}
+	from := &p.line.inOrder
+	wasPlain := now < p.plainUntil
+	if wasPlain {
+		p.advancePlain(now)
+	} else {
+		p.replay(now)
+		from = &p.ready
+	}
+	var last *packet
+	for pk := from.head; pk != nil && pk.due <= now; pk = pk.next {
+		if wasPlain {
+			p.inside--
+		}
+		p.leave(pk)
+		p.meter.Out.Packets++
+		p.meter.Out.Bytes += int64(len(pk.data))
+		last = pk
+	}
+	p.lent = from.cutThrough(last)
+	if !wasPlain {
+		p.becomePlain()
+	}
+	if now >= p.shedAt && p.held == 0 && now != clock.Never {
 		p.shedAt = now.Add(shedInterval)
 		p.pool.shed()
 	}
-	return p.batch
+	return Parcel{p.lent}
 }
 
 // Len is the number of packets that have been neither dequeued nor dropped.

@@ -113,12 +113,23 @@ func (p *Pipe) takeFromBacklog(pk *packet) {
 // Waits returns the delays that Stats.QueueDelay sums up.
 func (p *Pipe) Waits() *Histogram { return &p.meter.waits }
 
+// Unmetered says that nobody reads the bottleneck's figures. Of Stats, only
+// the counts of packets and bytes then mean anything.
+func (p *Pipe) Unmetered() { p.unmetered = true }
+
 // Stats returns the pipe's figures.
 func (p *Pipe) Stats() Stats {
+	s := p.Totals()
+	s.QueueDelay = p.meter.waits.Summary()
+	return s
+}
+
+// Totals is Stats without the percentiles of QueueDelay, which take far longer than the rest.
+func (p *Pipe) Totals() Stats {
 	m := p.meter
 	m.settle(&p.bottleneck, &p.set.capacity, max(m.until, p.now))
 	m.Elapsed = m.changed.Sub(m.since)
-	m.QueueDelay = m.waits.Summary()
+	m.QueueDelay = m.waits.totals()
 	if m.Elapsed > 0 {
 		m.QueueMean = m.area / float64(m.Elapsed)
 	} else {
