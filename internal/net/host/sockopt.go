@@ -32,3 +32,9 @@ func (e *Endpoint) SetMaxSegment(size int) { e.conn.SetMaxSegment(size) }
 
 // PacketSizes is that of tcp.Conn.
 func (e *Endpoint) PacketSizes() (inUse, most int) { return e.conn.PacketSizes() }
+
+// RaiseWindow is that of tcp.Conn.
+func (e *Endpoint) RaiseWindow(window int) {
+	e.conn.RaiseWindow(window)
+	e.changed()
+}

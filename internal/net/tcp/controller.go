@@ -18,6 +18,16 @@ func (c *Conn) SetController(spec *cc.Spec) {
 	}
 }
 
+// RaiseWindow starts the controller again from a larger window, which an earlier connection has
+// earned on this path. It does nothing without pacing, where the window would leave as one
+// burst, nor for a controller that lives outside the connection.
+func (c *Conn) RaiseWindow(window int) {
+	_, shared := c.control.(sharedController)
+	if c.state == Established && c.env.Profile.Pacing && !shared && window > c.control.Window() {
+		c.startController(window)
+	}
+}
+
 func (c *Conn) startController(window int) {
 	c.adaptToL4S()
 	config := cc.Config{

@@ -204,6 +204,8 @@ func (p *peer) call(verb string, w *words) {
 		p.endpoint.Close()
 	case "abort":
 		p.endpoint.Abort()
+	case "raise-window":
+		p.endpoint.RaiseWindow(w.number())
 	case "cork":
 		p.endpoint.SetCork(w.next() == "on")
 	case "switch":
