@@ -71,12 +71,16 @@ func joinTunnel(near, far site, serve func(*net.TCPConn), both ...string) *tunne
 	e := &tunnelEnds{site: far}
 	e.destination = e.site.destination(e.loopback(), serve)
 	e.startFar(both...)
+	e.startNear(near, both...)
+	return e
+}
+
+func (e *tunnelEnds) startNear(near site, more ...string) {
 	args := strings.Fields("--key-file key --socks 0 --peer " + e.far.address + " --forward :0=" + e.destination)
-	e.near = e.watch(near.command("vegasd", append(args, both...)...).Cmd)
+	e.near = e.watch(near.command("vegasd", append(args, more...)...).Cmd)
 	bound := regexp.MustCompile(`socks=(127.0.0.1:\d+) forward="(127.0.0.1:\d+)=`).FindStringSubmatch(e.awaitLog(e.near, "msg=ready"))
 	e.socks, e.forward = bound[1], bound[2]
 	e.awaitLog(e.near, "tunnel up")
-	return e
 }
 
 func (e *tunnelEnds) startFar(more ...string) {

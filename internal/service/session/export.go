@@ -4,6 +4,7 @@ import (
 	"crypto/tls"
 	"errors"
 
+	"github.com/vegas-tcp/vegas/internal/net/host"
 	"github.com/vegas-tcp/vegas/stack"
 )
 
@@ -27,4 +28,11 @@ func (c *Conn) StackConn() (*stack.Conn, error) {
 		return nil, errors.New("the session does not run on a stack")
 	}
 	return conn, nil
+}
+
+// RaiseWindow lets the session send with a congestion window that an earlier one has earned on its path.
+func (c *Conn) RaiseWindow(window int) {
+	if conn, err := c.StackConn(); err == nil {
+		conn.WithEndpoint(func(_ *host.Host, e *host.Endpoint) { e.RaiseWindow(window) })
+	}
 }

@@ -25,7 +25,8 @@ type Far struct {
 	// Accepting ends when the daemon begins to drain, and warm sessions with it.
 	Accepting context.Context
 
-	quiet throttle
+	quiet  throttle
+	spares spareWindows
 }
 
 // Serve is a session.Handler.
@@ -54,7 +55,7 @@ func (f *Far) Serve(ctx context.Context, c *session.Conn, log *slog.Logger) erro
 	}
 	s := newSocket(conn)
 	_ = frame.Write(c, &outcome{Bound: conn.LocalAddr().String()}) // carry deals with a session that has failed
-	carry(ctx, s, c, f.Counters)
+	f.spares.carry(ctx, s, c, f.Counters)
 	return nil
 }
 

@@ -11,9 +11,10 @@ import (
 )
 
 const (
-	// The pool grows from minWarm with each connection that finds it empty, and
-	// shrinks again by an eighth in each second in which none does.
+	// The pool grows from minWarm with each connection that finds it empty. When none has
+	// for holdSize, which is about the time from one web page to the next, it shrinks by an eighth each second.
 	minWarm, maxWarm = 16, 256
+	holdSize         = time.Minute
 	// maxDials keeps a burst well inside the far end's limit on handshakes.
 	maxDials = session.MaxHandshakes / 4
 	// upkeep is how often the pool is checked.
@@ -32,7 +33,7 @@ type pool struct {
 	mu              sync.Mutex
 	warm            []*session.Conn // oldest first
 	target, filling int
-	missed          bool
+	missedAt        time.Time
 	// paused says that a dial has failed, and that the keeper has yet to make one that works.
 	paused bool
 }
@@ -104,10 +105,9 @@ func (p *pool) keep(warm []*session.Conn) {
 func (p *pool) trim() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if !p.missed {
+	if time.Since(p.missedAt) > holdSize {
 		p.target = max(p.target-p.target/8, minWarm)
 	}
-	p.missed = false
 	excess := len(p.warm) - p.target
 	p.keep(slices.DeleteFunc(p.warm, func(c *session.Conn) bool {
 		excess--
@@ -145,7 +145,8 @@ func (p *pool) take() *session.Conn {
 		}
 		c.Abort()
 	}
-	p.target, p.missed = min(p.target+1, maxWarm), true
+	p.target = min(p.target+1, maxWarm)
+	p.missedAt = time.Now()
 	return nil
 }
 
