@@ -56,6 +56,11 @@ func connectFrom(localPort, port int) (socket, error) {
 
 func (s socket) close() { _ = unix.Close(int(s)) }
 
+// leaveSilently has the socket close without a word, so the server keeps its end and we keep no descriptor.
+func (s socket) leaveSilently() error {
+	return unix.SetsockoptInt(int(s), unix.SOL_TCP, unix.TCP_REPAIR, 1)
+}
+
 func (s socket) move(call func(int, []byte) (int, error), p []byte) (int, error) {
 	for {
 		switch n, err := call(int(s), p); {
@@ -180,9 +185,8 @@ func idle() (figures, error) {
 		if _, err := s.move(unix.Read, []byte{0}); err != nil || unix.SetsockoptInt(int(s), unix.SOL_TCP, unix.TCP_QUICKACK, 1) != nil {
 			return false, cmp.Or(err, errors.ErrUnsupported)
 		}
-		// In repair mode a socket closes without a word, so the server keeps its end and we keep no descriptor.
 		defer s.close()
-		return true, unix.SetsockoptInt(int(s), unix.SOL_TCP, unix.TCP_REPAIR, 1)
+		return true, s.leaveSilently()
 	})
 	full, err4 := serverUsage("g")
 	time.Sleep(time.Second) // the collector's own after-effects

@@ -29,14 +29,21 @@ var (
 
 // usage is what the server's process has used.
 type usage struct {
-	Heap, Mallocs float64
-	CPU           time.Duration
+	Heap, PeakResident, Mallocs float64
+	CPU                         time.Duration
 }
 
-func cpuTime() time.Duration {
+func ownUsage() usage {
+	var m runtime.MemStats
+	runtime.ReadMemStats(&m)
 	var u syscall.Rusage
 	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &u) // it fails only on bad arguments
-	return time.Duration(u.Utime.Nano() + u.Stime.Nano())
+	return usage{
+		Heap:         float64(m.HeapAlloc + m.StackInuse),
+		PeakResident: float64(u.Maxrss) * 1024,
+		Mallocs:      float64(m.Mallocs),
+		CPU:          time.Duration(u.Utime.Nano() + u.Stime.Nano()),
+	}
 }
 
 var services = map[uint16]func(net.Conn){
@@ -61,9 +68,7 @@ var services = map[uint16]func(net.Conn){
 				runtime.GC()
 				runtime.GC() // for the pools
 			}
-			var m runtime.MemStats
-			runtime.ReadMemStats(&m)
-			_ = json.NewEncoder(c).Encode(usage{float64(m.HeapAlloc + m.StackInuse), float64(m.Mallocs), cpuTime()})
+			_ = json.NewEncoder(c).Encode(ownUsage())
 		}
 	},
 }

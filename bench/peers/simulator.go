@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/vegas-tcp/vegas/internal/lab/runner"
-	"github.com/vegas-tcp/vegas/internal/lab/scenario"
 )
 
 // Both simulate four NewReno flows without SACK or delayed ACKs, each with its own
@@ -60,15 +59,7 @@ $ns run
 
 func simulate() (figures, error) {
 	began := time.Now()
-	source, err := scenario.Parse("dumbbell", dumbbell)
-	if err != nil {
-		return nil, err
-	}
-	sc, err := runner.Prepare(source)
-	if err != nil {
-		return nil, err
-	}
-	result, err := runner.Execute(background, sc, runner.Options{Mode: runner.Sim})
+	result, err := runScenario(dumbbell, runner.Sim)
 	if err != nil {
 		return nil, err
 	}
