@@ -39,6 +39,10 @@ const (
 	maxTrialLoss = 0.2
 	trialShare   = 0.75
 	trialRuns    = 3
+	// A spell of exactRuns runs has measured its loss well. The trial then also
+	// passes if it loses under curedShare as much, since the rest is random.
+	exactRuns  = 32
+	curedShare = 0.5
 	// spareWindow is how much window beyond the limit's own is kept.
 	spareWindow = 1.25
 	// A spell is short, so only sureShare of its rate is certain.
@@ -74,6 +78,8 @@ type ceiling struct {
 	// trial is the data sent under the ceiling, and window is ours from before it.
 	trial  lossTally
 	window float64
+	// curedBelow is the share of loss under which the ceiling has helped, or zero if that is unknown.
+	curedBelow float64
 }
 
 // limit follows a cubic curve: long under the ceiling, and then away from it.
@@ -106,6 +112,10 @@ func (v *vegasX) capAtLoss() {
 		c.previous = 0 // it did not stop the loss, so it confirms nothing
 	}
 	c.window = v.cwnd
+	c.curedBelow = 0
+	if m.spell.runs >= exactRuns {
+		c.curedBelow = curedShare * m.spell.share()
+	}
 	c.sure = sureShare * Per(m.spell.acked-v.segments(maxRunSegments), lasted)
 	// The trial takes as long as the spell did, so that it would meet as much loss.
 	span := min(v.path.rtt+lasted, longSpan)
@@ -165,6 +175,9 @@ func (v *vegasX) ceilingFailsTrial(l Loss) bool {
 	}
 	c.trial.addLoss(l.Bytes)
 	if c.trial.runs < trialRuns || c.trial.share() > maxTrialLoss {
+		return false
+	}
+	if c.curedBelow > 0 && (c.trial.runs < exactRuns || c.trial.share() < c.curedBelow) {
 		return false
 	}
 	c.state = noCeiling

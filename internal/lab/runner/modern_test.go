@@ -151,11 +151,20 @@ func TestVegasXMatchesBBROnVaryingLinksWithLessQueue(t *testing.T) {
 	}
 }
 
+// The buffer is a sixteenth of the path, so overflows come on top of the random loss.
 func TestVegasXFillsALongLossyGigabitPath(t *testing.T) {
 	skipIfSlow(t)
 	t.Parallel()
-	flow := trial{seconds: 10, out: "queue 16667 loss 1%", flows: []string{"cc=vegas-x"}, measures: []string{"goodput(flow1, 4, 10) / 1e6"}}
-	if got := fromText(t, flow.text(path{rate: 1000, rtt: 200})).Measures[0].Mean; got < 850 {
-		t.Errorf("got %.0f Mbit/s after the start, want at least 850", got)
+	measures := []string{"goodput(flow1, 0, 5) / 1e6", "goodput(flow1, 5, 15) / 1e6", "100 * link.queue_drops / link.packets"}
+	flow := trial{seconds: 15, out: "queue 1000 loss 1%", flows: []string{"cc=vegas-x"}, measures: measures}
+	got := fromText(t, "runs = 2\n"+flow.text(path{rate: 1000, rtt: 200})).Measures
+	if start := got[0].Mean; start < 280 {
+		t.Errorf("got %.0f Mbit/s in the start, want at least 280", start)
+	}
+	if later := got[1].Mean; later < 850 {
+		t.Errorf("got %.0f Mbit/s after the start, want at least 850", later)
+	}
+	if overflow := got[2].Mean; overflow > 1.2 {
+		t.Errorf("got %.2f%% lost to overflow, want at most 1.2%%", overflow)
 	}
 }

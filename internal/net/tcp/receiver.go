@@ -225,4 +225,5 @@ func (c *Conn) receiveOutOfOrder(now clock.Instant, start offset, data []byte, f
 	}
 	r.gaps.add(got)
 	r.noteRecent(start)
+	c.growBehindGap(got.end)
 }

@@ -12,6 +12,10 @@ const (
 	// reads in a round trip: twice for slow start, and twice again for the time that
 	// the sender takes to hear of it.
 	bufferGrowth = 4
+	// gapGrowthLimit bounds the growth behind a gap, as a multiple of all that the application
+	// has read. A slow start gets so far ahead in the three round trips that two losses
+	// of one segment take. A peer whose data nobody reads gets nothing.
+	gapGrowthLimit = 16
 	// queueAllowance stretches SRTT where we cannot see queues grow, for want of timestamps.
 	queueAllowance = 4
 )
@@ -68,6 +72,19 @@ func (c *Conn) sizeReceiveBuffer(now clock.Instant, n int) {
 	if !c.env.Memory.tight() {
 		r.size = max(r.size, min(bufferGrowth*r.measured, r.maxSize))
 	}
+}
+
+// growBehindGap makes room for the data that goes on arriving while the reader waits
+// for a lost segment. What it reads in that time says nothing of the path.
+func (c *Conn) growBehindGap(end offset) {
+	r := &c.rcv
+	readerKeptUp := r.unread() < r.size/2
+	if !c.useSACK || !readerKeptUp {
+		return
+	}
+	needed := bufferGrowth * (end - r.next)
+	earned := gapGrowthLimit * (r.readAt - firstByte)
+	r.size = max(r.size, int(min(needed, earned, offset(r.maxSize))))
 }
 
 // shrinkForSlowReader halves a buffer that its reader has let fill, and now reads too slowly to need.
