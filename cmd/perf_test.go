@@ -89,6 +89,16 @@ func TestPerfTakesIperf3sFlags(t *testing.T) {
 	s.finish(s.start("perf --key-file key -c 127.0.0.1 -6 -p "+port), 1, "not an IPv6 address")
 }
 
+func TestBufferMemoryLimitsTheWindowAtEitherEnd(t *testing.T) {
+	s := newSite(t)
+	roomy := s.fileDaemon()
+	s.ok("perf -n 1K -w 4M" + roomy.to)
+	s.finish(s.start("perf -n 1K -w 4M --buffer-memory 8MiB"+roomy.to), 1, "allow 3145728 bytes")
+	small := s.fileDaemon("--buffer-memory", "8MiB")
+	s.ok("perf -n 1K -w 3M" + small.to)
+	s.finish(s.start("perf -n 1K -w 4M"+small.to), 1, "--buffer-memory")
+}
+
 func TestPerfSendsUDPAtAFixedRate(t *testing.T) {
 	s := newSite(t)
 	// The sessions have sent their opening packets long before the 100th.

@@ -181,3 +181,20 @@ func TestTheRecordsOfTinySegmentsCountAgainstTheLimit(t *testing.T) {
 		t.Errorf("got %d bytes counted for %d of data and %d of records, want all of them, within %d", counted, data, records, limit)
 	}
 }
+
+func TestAConnectionThatTricklesGivesBackTheTablesOfItsBurst(t *testing.T) {
+	const burst = 150 * mebibyte
+	p := newPair(t, setup{Paths: both("delay 500ms"), Controller: both("newreno")})
+	b := p.startBulk(t, burst)
+	p.run(time.Minute, func() bool { return b.received == burst })
+	// Something is always in flight, so the connection never counts as idle.
+	for range 20 {
+		n, err := b.sender.Write(streamAt(b.written, 100))
+		must(t, err)
+		b.written += int64(n)
+		p.peakMemory(100 * time.Millisecond)
+	}
+	if held := p.hosts[0].Stats().BufferBytes; held > mebibyte || b.received <= burst {
+		t.Errorf("got %d bytes held and %d received, want at most 1 MiB and over %d", held, b.received, burst)
+	}
+}
