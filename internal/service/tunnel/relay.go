@@ -9,22 +9,22 @@ import (
 	"time"
 
 	"github.com/vegas-tcp/vegas/internal/service/frame"
+	"github.com/vegas-tcp/vegas/stack"
 )
 
 const (
-	// A stream reads into the small buffer until it fills that, so idle ones stay cheap.
-	smallBuffer = 2 << 10
-	largeBuffer = 64 << 10
+	// bulkRate is the least, in bytes a second, at which a stream gets frames of bulkBuffer. The other
+	// end passes nothing on until such a frame is whole, which at this rate takes 5 ms.
+	bulkRate = 50e6
 	// resetGrace is how long the data ahead of a reset may take at each hop.
 	resetGrace = 10 * time.Second
 )
-
-var largeBuffers = sync.Pool{New: func() any { return new([largeBuffer]byte) }}
 
 // carrier is the session under a connection: a *session.Conn.
 type carrier interface {
 	io.ReadWriteCloser
 	Abort()
+	Stats() stack.Stats
 }
 
 // relay joins a local connection to a session. Each direction ends with an end
@@ -106,22 +106,29 @@ func (r *relay) signal(t frame.Type) error {
 
 // send copies from the local connection into the session.
 func (r *relay) send() error {
-	small := make([]byte, smallBuffer)
+	var buf buffer
+	var used int
 	var err error
-	for n := 0; err == nil; {
-		if n < smallBuffer {
-			n, err = r.sendFrame(small)
-			continue
-		}
-		large := largeBuffers.Get().(*[largeBuffer]byte)
-		n, err = r.sendFrame(large[:])
-		largeBuffers.Put(large)
+	for err == nil {
+		used, err = r.sendFrame(buf.room(r.nextFrameSize(used)))
 	}
+	buf.release()
 	if !errors.Is(err, io.EOF) {
 		return err
 	}
 	r.ending.Store(true)
 	return r.signal(typeEnd)
+}
+
+// nextFrameSize goes up a step when the last frame has filled one.
+func (r *relay) nextFrameSize(last int) int {
+	switch {
+	case last < smallBuffer:
+		return smallBuffer
+	case last >= largeBuffer && r.session.Stats().DeliveryRate >= bulkRate:
+		return bulkBuffer
+	}
+	return largeBuffer
 }
 
 // sendFrame returns how much of buf it used.
@@ -145,8 +152,11 @@ func (r *relay) sendFrame(buf []byte) (int, error) {
 // end frame and then the first error, and reads on until the session is over.
 func (r *relay) receive(report chan<- error) {
 	frames := frame.NewReader(r.session)
+	var buf buffer
+	defer buf.release()
 	for ended := false; ; {
-		t, payload, err := frames.Next()
+		buf.release() // the wait may be long
+		t, payload, err := frames.NextPiece(buf.room)
 		switch {
 		case err != nil && ended && r.ending.Load():
 			return // both streams are complete, so the other end may hang up
@@ -159,7 +169,7 @@ func (r *relay) receive(report chan<- error) {
 		case r.deliver(t, payload) != nil:
 			r.broken.Store(true)
 			report <- errReset
-			discard(frames)
+			discard(frames, &buf)
 			return
 		case t == typeEnd:
 			ended = true
@@ -184,9 +194,9 @@ func (r *relay) deliver(t frame.Type, payload []byte) error {
 }
 
 // discard reads until the other end hangs up or has a reset of its own.
-func discard(frames *frame.Reader) {
+func discard(frames *frame.Reader, buf *buffer) {
 	for {
-		if t, _, err := frames.Next(); err != nil || t == typeReset {
+		if t, _, err := frames.NextPiece(buf.room); err != nil || t == typeReset {
 			return
 		}
 	}
