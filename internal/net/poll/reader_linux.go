@@ -20,8 +20,9 @@ const (
 	busyBatches = 2
 	// After so many calls of Poll, each within pollGap of the last, it stands by for standbyTime.
 	// That is the longest that input waits if the helper goes away without a word.
+	// The gap has room for a helper that encrypts a large write between two calls, on a slow core.
 	eagerPolls           = 4
-	pollGap, standbyTime = 250 * time.Microsecond, time.Millisecond
+	pollGap, standbyTime = time.Millisecond, time.Millisecond
 )
 
 // With one core, spinning would keep out whoever is to answer.
