@@ -25,16 +25,22 @@ type system struct {
 	// write sends pending. It is made once, so that Send allocates nothing.
 	write   func(fd uintptr)
 	pending []link.Packet
+	joiner  joiner
 	header  [virtioLen]byte
 	iov     []unix.Iovec
 	warned  bool
 }
 
 func (d *Device) useFile(file *os.File) (err error) {
+	if d.offload {
+		d.joiner = newJoiner(d.name)
+	}
 	d.write = func(fd uintptr) {
-		for i := range d.pending {
-			d.input.Moved(d.pending[i].Len())
-			d.sendPacket(fd, &d.pending[i])
+		for rest := d.pending; len(rest) > 0; {
+			p, count := d.joiner.next(rest)
+			d.input.Moved(p.Len())
+			d.sendPacket(fd, p)
+			rest = rest[count:]
 		}
 	}
 	d.input, err = poll.Adopt(file)
