@@ -3,6 +3,7 @@ package cmd_test
 import (
 	"encoding/json"
 	"net/netip"
+	"strings"
 	"testing"
 	"time"
 
@@ -53,4 +54,21 @@ func TestAKilledProgramGivesItsShareBack(t *testing.T) {
 	check(t, p.Process.Kill())
 	_ = p.Wait()
 	await(func(rate float64, _ time.Duration) bool { return rate > 1400 })
+}
+
+func TestANearEndSharesItsManagerForAPeerWithAName(t *testing.T) {
+	s := newSite(t)
+	d := s.fileDaemon("--allow", "127.0.0.1")
+	named := strings.Replace(d.address, "127.0.0.1", "localhost", 1)
+	near := s.watch(s.command("vegasd", "--key-file", "key", "--control", "c", "--socks", "0", "--peer", named).Cmd)
+	s.awaitLog(near, "tunnel up")
+	s.contains(s.ok("perf --udp -n 120000 --control c --key-file key "+named), "receiver")
+
+	manager, err := managed.Dial(t.Context(), s.path("c"))
+	check(t, err)
+	defer manager.Close()
+	_, err = manager.Open(netip.MustParseAddr("127.0.0.2"), managed.Options{})
+	if want := "only its peer, 127.0.0.1"; err == nil || !strings.Contains(err.Error(), want) {
+		t.Errorf("for another host: got %v, want %q", err, want)
+	}
 }

@@ -80,7 +80,7 @@ func On(s *stack.Stack) *Manager { return serve(s, 0) }
 
 func serve(s *stack.Stack, port uint16) *Manager {
 	near, far := net.Pipe()
-	go sharedcm.Serve(s, port, far, far)
+	go sharedcm.Serve(s, sharedcm.Reach{Port: port}, far, far)
 	return start(near, near)
 }
 

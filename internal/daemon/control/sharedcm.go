@@ -20,5 +20,9 @@ func (d *Daemon) serveManager(w http.ResponseWriter, _ *http.Request) {
 	// A failure shows as the end of the input.
 	_, _ = io.WriteString(c, "HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: "+sharedcm.Protocol+"\r\n\r\n")
 	own, _ := netip.ParseAddrPort(d.stacks[0].Address) // a TUN device has no port
-	sharedcm.Serve(d.stacks[0].Stack, own.Port(), c, buffered)
+	reach := sharedcm.Reach{Port: own.Port()}
+	if d.Near != nil {
+		reach.Peer = d.Near.Peer
+	}
+	sharedcm.Serve(d.stacks[0].Stack, reach, c, buffered)
 }

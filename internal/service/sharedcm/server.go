@@ -22,7 +22,7 @@ const backlog = 16 * MaxFlows
 
 // client is one program's connection. Its fields are guarded by the stack's lock.
 type client struct {
-	port  uint16
+	reach Reach
 	flows map[uint64]*served
 	out   []Message
 	// wake tells the writer of output.
@@ -36,13 +36,20 @@ type served struct {
 	rateAt int
 }
 
-// Serve reads in and answers on c, until either end goes, and then closes the
-// client's flows. port is where responders are, unless the client says.
-func Serve(s *stack.Stack, port uint16, c net.Conn, in io.Reader) {
+// Reach says where a stack's probes can go.
+type Reach struct {
+	// Port is where responders are, unless the client says.
+	Port uint16
+	// Peer, if set, gives the present address of the link's only peer. A link to a name does not know it.
+	Peer func() netip.AddrPort
+}
+
+// Serve reads in and answers on c, until either end goes, and then closes the client's flows.
+func Serve(s *stack.Stack, reach Reach, c net.Conn, in io.Reader) {
 	ctx, drop := context.WithCancel(context.Background())
 	defer drop()
 	context.AfterFunc(ctx, func() { _ = c.Close() })
-	cl := &client{port: port, flows: map[uint64]*served{}, wake: make(chan struct{}, 1), drop: drop}
+	cl := &client{reach: reach, flows: map[uint64]*served{}, wake: make(chan struct{}, 1), drop: drop}
 	go cl.write(ctx, s, c)
 	Read(in, func(m *Message) {
 		s.WithHost(func(h *host.Host) {
@@ -120,7 +127,11 @@ func (cl *client) handle(now time.Duration, h *host.Host, manager *cm.Manager, m
 }
 
 func (cl *client) open(now time.Duration, h *host.Host, manager *cm.Manager, m *Message) (err error) {
-	id, to, peer := m.Flow, netip.AddrPortFrom(m.Host.Unmap(), cmp.Or(m.Port, cl.port)), h.Peer()
+	id, to := m.Flow, netip.AddrPortFrom(m.Host.Unmap(), cmp.Or(m.Port, cl.reach.Port))
+	peer := h.Peer()
+	if cl.reach.Peer != nil {
+		peer = cl.reach.Peer()
+	}
 	switch {
 	case cl.flows[id] != nil || len(cl.flows) == MaxFlows:
 		return fmt.Errorf("a program may have %d flows, each with its own number: close some", MaxFlows)
@@ -129,7 +140,9 @@ func (cl *client) open(now time.Duration, h *host.Host, manager *cm.Manager, m *
 	case peer.IsValid() && peer.Addr() != to.Addr():
 		return fmt.Errorf("this manager reaches only its peer, %v: use a daemon with --listen", peer.Addr())
 	case peer.IsValid():
-		to = peer
+		to = h.Peer() // the stack's own connections share a window under this address
+	case h.Peer().IsValid():
+		return errors.New("this manager has not found its peer yet: wait until the tunnel is up")
 	case to.Port() == 0:
 		return errors.New("this manager has no UDP port to probe from: use a daemon with --listen")
 	}
