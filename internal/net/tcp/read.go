@@ -72,6 +72,11 @@ func (c *Conn) consume(now clock.Instant, n int) {
 		}
 		return
 	}
+	if r.lastAck == firstByte && c.env.Profile.QuickACK {
+		// Only a short request is not acknowledged at once. The peer still has the
+		// SYN's window, and the news of a larger one can ride on the reply.
+		return
+	}
 	// Announce more room only if the peer may be waiting for it.
 	advertised := max(int(r.lastAck-r.next)+int(r.lastWindow)<<c.rcvScale, 0)
 	memoryFreed := wasStarved && !r.starved
