@@ -38,7 +38,7 @@ func TestVirtualTimersFireInOrder(t *testing.T) {
 	})
 }
 
-// A firing leaves a vacancy in the heap, which each kind of call must cope with.
+// There are more timers than soonTimers, so they move between the list and the heap.
 func TestVirtualTimersSetByAFiringKeepTheirOrder(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		type event struct {
@@ -47,9 +47,9 @@ func TestVirtualTimersSetByAFiringKeepTheirOrder(t *testing.T) {
 		}
 		var v Virtual
 		var pending []event // in the order of firing
-		timers := make([]Timer, 12)
+		timers := make([]Timer, 3*soonTimers)
 		act := func() {
-			for range rapid.IntRange(0, 3).Draw(t, "calls") {
+			for range rapid.IntRange(0, 5).Draw(t, "calls") {
 				id := rapid.IntRange(0, len(timers)-1).Draw(t, "timer")
 				wait := rapid.SampledFrom([]time.Duration{0, 1, 2, 5, time.Duration(Never)}).Draw(t, "wait")
 				at := v.Now().Add(wait)

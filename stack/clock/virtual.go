@@ -1,6 +1,13 @@
 package clock
 
-import "time"
+import (
+	"slices"
+	"time"
+)
+
+// soonTimers is how many timers are kept out of the heap. A few timers fire over and
+// over in most simulations, and for so few a sorted list is quicker.
+const soonTimers = 8
 
 // Virtual is a clock that moves only when it is told to, firing its timers in
 // order on the caller's goroutine. Timers set for one instant fire in the order
@@ -8,10 +15,10 @@ import "time"
 type Virtual struct {
 	now    Instant
 	serial uint64
-	armed  []*virtualTimer // binary heap, earliest first
-	// vacant says that the heap's first slot is free, because its timer has fired. Most
-	// firings set a timer for soon after, which is cheapest to put right there.
-	vacant bool
+	// soon[:count] is sorted, with the earliest last. later holds the timers that it had no room for.
+	count int
+	soon  [soonTimers]*virtualTimer
+	later timerHeap
 }
 
 // Now returns the virtual time.
@@ -21,31 +28,38 @@ func (v *Virtual) Now() Instant { return v.now }
 func (v *Virtual) Granularity() time.Duration { return time.Nanosecond }
 
 // NewTimer returns a timer that fires during Step or RunUntil.
-func (v *Virtual) NewTimer(fire func()) Timer { return &virtualTimer{clock: v, fire: fire, index: -1} }
+func (v *Virtual) NewTimer(fire func()) Timer {
+	return &virtualTimer{clock: v, fire: fire, index: unarmed}
+}
 
 // Next returns when the earliest timer fires, or Never.
 func (v *Virtual) Next() Instant {
-	if v.vacant {
-		v.closeVacancy()
+	next := Never
+	if v.count > 0 {
+		next = v.soon[v.count-1].at
 	}
-	if len(v.armed) == 0 {
-		return Never
+	if len(v.later) > 0 {
+		next = min(next, v.later[0].at)
 	}
-	return v.armed[0].at
+	return next
 }
 
 // Step jumps to the earliest timer and fires it. It reports false if none is armed.
 func (v *Virtual) Step() bool {
-	if v.vacant {
-		v.closeVacancy()
-	}
-	if len(v.armed) == 0 {
+	var t *virtualTimer
+	switch last := v.count - 1; {
+	case last >= 0 && (len(v.later) == 0 || v.soon[last].before(v.later[0])):
+		t = v.soon[last]
+		v.soon[last] = nil
+		v.count = last
+	case len(v.later) > 0:
+		t = v.later[0]
+		v.later.remove(0)
+	default:
 		return false
 	}
-	t := v.armed[0]
 	v.now = t.at
-	v.vacant = true
-	t.index = -1
+	t.index = unarmed
 	t.fire()
 	return true
 }
@@ -57,89 +71,73 @@ func (v *Virtual) RunUntil(end Instant) {
 	v.now = max(v.now, end)
 }
 
-func (v *Virtual) closeVacancy() {
-	v.vacant = false
-	v.removeSlot(0)
+func (v *Virtual) remove(t *virtualTimer) {
+	if t.index == isSoon {
+		v.removeSoon(slices.Index(v.soon[:], t))
+	} else {
+		v.later.remove(t.index)
+	}
+	t.index = unarmed
 }
 
-// removeSlot fills slot i with the last timer of the heap.
-func (v *Virtual) removeSlot(i int) {
-	last := len(v.armed) - 1
-	moved := v.armed[last]
-	v.armed[last] = nil
-	v.armed = v.armed[:last]
-	if i < last {
-		v.place(moved, i)
-	}
+func (v *Virtual) removeSoon(i int) {
+	copy(v.soon[i:], v.soon[i+1:v.count])
+	v.count--
+	v.soon[v.count] = nil
 }
 
-// place sifts t from slot i to where it belongs.
-func (v *Virtual) place(t *virtualTimer, i int) {
-	h := v.armed
-	for i > 0 && t.before(h[(i-1)/2]) {
-		h[i] = h[(i-1)/2]
-		h[i].index = i
-		i = (i - 1) / 2
+// overflow adds t when soon is full. The latest of them all goes to the heap.
+func (v *Virtual) overflow(t *virtualTimer) {
+	if t.at >= v.soon[0].at {
+		v.later.push(t)
+		return
 	}
-	v.sink(t, i)
+	v.later.push(v.soon[0])
+	v.removeSoon(0)
+	v.addSoon(t)
 }
 
-// sink sifts t from slot i towards the leaves.
-func (v *Virtual) sink(t *virtualTimer, i int) {
-	h := v.armed
-	for child := 2*i + 1; child < len(h); child = 2*i + 1 {
-		first := h[child]
-		if right := child + 1; right < len(h) && h[right].before(first) {
-			child = right
-			first = h[right]
-		}
-		if t.before(first) {
-			break
-		}
-		h[i] = first
-		first.index = i
-		i = child
+// addSoon puts t behind the timers that are not later, since it was set after them.
+func (v *Virtual) addSoon(t *virtualTimer) {
+	i := v.count
+	for ; i > 0 && v.soon[i-1].at <= t.at; i-- {
+		v.soon[i] = v.soon[i-1]
 	}
-	h[i] = t
-	t.index = i
+	v.soon[i] = t
+	v.count++
+	t.index = isSoon
 }
+
+// The values of virtualTimer.index outside the heap.
+const (
+	unarmed = -1
+	isSoon  = -2
+)
 
 type virtualTimer struct {
 	clock  *Virtual
 	fire   func()
 	at     Instant
 	serial uint64
-	index  int // in clock.armed, or -1
+	index  int // in clock.later
 	closed bool
 }
 
-func (t *virtualTimer) before(u *virtualTimer) bool {
-	return t.at < u.at || t.at == u.at && t.serial < u.serial
-}
-
 func (t *virtualTimer) Set(at Instant) {
-	v := t.clock
-	if v.vacant && t.index >= 0 {
-		v.closeVacancy()
+	if t.index != unarmed {
+		t.clock.remove(t)
 	}
 	if at == Never || t.closed {
-		if t.index >= 0 {
-			v.removeSlot(t.index)
-			t.index = -1
-		}
 		return
 	}
+	v := t.clock
 	v.serial++
-	t.at, t.serial = max(at, v.now), v.serial
-	switch {
-	case v.vacant:
-		v.vacant = false
-		v.sink(t, 0)
-	case t.index < 0:
-		v.armed = append(v.armed, t)
-		v.place(t, len(v.armed)-1)
-	default:
-		v.place(t, t.index)
+	t.serial = v.serial
+	t.at = max(at, v.now)
+	if v.count < soonTimers {
+		v.addSoon(t)
+	} else {
+		v.overflow(t)
 	}
 }
 
