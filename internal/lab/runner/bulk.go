@@ -22,7 +22,7 @@ func newBulk(f *flow) workload {
 	}
 	b.host = f.listen(func(e *host.Endpoint) {
 		e.Notify = func(tcp.Events) {
-			if f.delivered += f.world.drain(e); f.Sized() && f.delivered == f.Bytes {
+			if f.delivered += f.world.drain(e); f.delivered == f.Bytes && f.Sized() {
 				f.end()
 			}
 		}

@@ -17,9 +17,11 @@ var hostLink = link.Info{MTU: 1500, SafeMTU: 1280}
 // since a corrupted packet's addresses cannot name it.
 type network struct {
 	clock clock.Clock
-	// simulated says that the clock is virtual, so nothing is ever late.
-	simulated bool
-	seed      uint64
+	// virtual is the clock again, if the run is simulated.
+	virtual *clock.Virtual
+	// tapped says that a capture shows the packets' payloads.
+	tapped bool
+	seed   uint64
 	// links holds each of the scenario's links, outward and back.
 	links [][2]*hop
 	hops  []*hop
@@ -43,26 +45,31 @@ type hop struct {
 
 type forwarder interface {
 	// forward takes a parcel and those that follow it on the same path. It returns the next.
-	forward(first emu.Parcel) emu.Parcel
+	forward(first *emu.Parcel) *emu.Parcel
 }
 
 func newNetwork(c clock.Clock, t trial) *network {
-	n := &network{clock: c, seed: t.seed}
-	_, n.simulated = c.(*clock.Virtual)
-	for i, l := range t.setup.Links {
-		n.links = append(n.links, [2]*hop{n.newHop(l.Out), n.newHop(l.Back)})
+	n := &network{clock: c, seed: t.seed, tapped: t.capture.Taps()}
+	n.virtual, _ = c.(*clock.Virtual)
+	for _, l := range t.setup.Links {
+		var observer func(emu.Event)
 		if out := t.capture.Trace(); out != nil {
-			n.links[i][0].pipe.Observe(trace.NewRecorder(out).Queue(l.Name))
+			observer = trace.NewRecorder(out).Queue(l.Name)
 		}
+		n.links = append(n.links, [2]*hop{n.newHop(l.Out, observer), n.newHop(l.Back, nil)})
 	}
 	return n
 }
 
-func (n *network) newHop(spec emu.Spec) *hop {
+func (n *network) newHop(spec emu.Spec, observer func(emu.Event)) *hop {
 	h := &hop{network: n, armed: clock.Never}
 	h.pipe = emu.NewPipe(spec, mix(n.seed, forLinks, len(n.hops)), n.clock.Now())
-	if n.simulated {
+	h.pipe.Observe(observer)
+	if n.virtual != nil {
 		h.pipe.Hollow()
+		if !n.tapped {
+			h.pipe.OpenLane()
+		}
 	}
 	h.timer = n.clock.NewTimer(h.release)
 	n.hops = append(n.hops, h)
@@ -74,7 +81,7 @@ func (n *network) connect(f *flow) ([2]link.Link, error) {
 	var out, back []*hop
 	private := func(path *[]*hop, spec emu.Spec) {
 		if !spec.IsZero() {
-			h := n.newHop(spec)
+			h := n.newHop(spec, nil)
 			h.pipe.Unmetered() // results have only the shared links' figures
 			*path = append(*path, h)
 		}
@@ -112,6 +119,14 @@ func (n *network) lay(from *port, hops []*hop, to forwarder) {
 }
 
 func (n *network) start() {}
+
+// now spares the simulator a call through an interface.
+func (n *network) now() clock.Instant {
+	if n.virtual != nil {
+		return n.virtual.Now()
+	}
+	return n.clock.Now()
+}
 
 func (n *network) stats(link int) emu.Stats {
 	pipe := n.links[link%len(n.links)][link/len(n.links)].pipe
@@ -151,8 +166,8 @@ func (n *network) judge(run *Run, _ time.Duration) {
 	}
 }
 
-func (h *hop) forward(parcel emu.Parcel) emu.Parcel {
-	for path := parcel.Path(); parcel.Exists() && parcel.Path() == path; parcel = parcel.Next() {
+func (h *hop) forward(parcel *emu.Parcel) *emu.Parcel {
+	for path := parcel.Path(); parcel != nil && parcel.Path() == path; parcel = parcel.Next() {
 		h.pipe.Relay(parcel)
 	}
 	h.armBy(h.pipe.Next())
@@ -169,14 +184,14 @@ func (h *hop) armBy(at clock.Instant) {
 
 func (h *hop) release() {
 	h.armed = clock.Never
-	now := h.clock.Now()
+	now := h.now()
 	parcel := h.pipe.Release(now)
-	if !h.simulated {
-		for late := parcel; late.Exists(); late = late.Next() {
+	if h.virtual == nil {
+		for late := parcel; late != nil; late = late.Next() {
 			h.lateness.Add(now.Sub(late.Due()))
 		}
 	}
-	for parcel.Exists() {
+	for parcel != nil {
 		parcel = h.next[int(parcel.Path())-h.first].forward(parcel)
 	}
 	h.armBy(h.pipe.Next())
@@ -196,7 +211,7 @@ func (p *port) Start(r link.Receiver) { p.receiver = r }
 func (p *port) Close() error          { return nil }
 
 func (p *port) Send(batch []link.Packet) {
-	now := p.first.clock.Now()
+	now := p.first.now()
 	for i := range batch {
 		at := batch[i].Arrived
 		if at == 0 {
@@ -207,9 +222,9 @@ func (p *port) Send(batch []link.Packet) {
 	p.first.armBy(p.first.pipe.Next())
 }
 
-func (p *port) forward(parcel emu.Parcel) emu.Parcel {
+func (p *port) forward(parcel *emu.Parcel) *emu.Parcel {
 	n := 0
-	for path := parcel.Path(); parcel.Exists() && parcel.Path() == path; parcel = parcel.Next() {
+	for path := parcel.Path(); parcel != nil && parcel.Path() == path; parcel = parcel.Next() {
 		if n == len(p.batch) {
 			p.batch = append(p.batch, link.Packet{})
 		}

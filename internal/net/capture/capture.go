@@ -127,9 +127,12 @@ func (f *Files) Trace() io.Writer {
 	return f.trace
 }
 
+// Taps reports whether packets are recorded.
+func (f *Files) Taps() bool { return f != nil && f.packets != nil }
+
 // Tap returns l with its packets recorded, in both directions and at wire size.
 func (f *Files) Tap(l link.Link, c clock.Clock) link.Link {
-	if f == nil || f.packets == nil {
+	if !f.Taps() {
 		return l
 	}
 	t := &tap{Link: l, files: f, clock: c, epoch: time.Unix(0, 0)}

@@ -45,7 +45,7 @@ func (p *Pipe) join(pk *packet) {
 		p.drop(pk, AQM)
 		return
 	}
-	if p.hasRoom(pk) {
+	if p.hasRoom(len(pk.data)) {
 		p.waiting.push(pk)
 		p.addToBacklog(pk)
 		p.observe(Enqueued, pk)

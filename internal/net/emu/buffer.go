@@ -75,10 +75,10 @@ func (s *settings) buffer() int {
 	return defaultQueue
 }
 
-// hasRoom reports whether the buffer can take a packet. An empty one always can.
-func (p *Pipe) hasRoom(pk *packet) bool {
+// hasRoom reports whether the buffer can take a packet of size bytes. An empty one always can.
+func (p *Pipe) hasRoom(size int) bool {
 	if p.set.queueBytes > 0 {
-		return p.backlog == 0 || p.backlogBytes+len(pk.data) <= p.set.queueBytes
+		return p.backlog == 0 || p.backlogBytes+size <= p.set.queueBytes
 	}
 	return p.backlog < p.set.buffer()
 }

@@ -2,7 +2,6 @@ package emu
 
 import (
 	"github.com/vegas-tcp/vegas/internal/net/wire"
-	"github.com/vegas-tcp/vegas/stack/clock"
 	"github.com/vegas-tcp/vegas/stack/link"
 )
 
@@ -20,26 +19,12 @@ const (
 // least IPv4 MTU, an Ethernet frame, a page and a jumbo frame.
 var bufferSizes = [...]int{128, 640, 1536, 4096, 9472, 24576, maxPacket}
 
-// packet has the fields of every step first, where they share a cache line.
 type packet struct {
-	data    []byte
-	next    *packet
-	serial  uint64
-	arrived clock.Instant
-	due     clock.Instant
-	// stored is how much of data means anything. Of a hollow packet, that is only the headers.
-	stored   int32
-	path     Path
-	checksum link.Checksum
-	class    uint8 // index into bufferSizes
-	route    link.Route
-}
-
-// fill makes it a packet of size bytes that begins with start. The rest is whatever the buffer held before.
-func (pk *packet) fill(start []byte, size int) {
-	pk.data = pk.data[:size]
-	pk.stored = int32(len(start))
-	copy(pk.data, start)
+	Parcel
+	next   *packet
+	class  uint8 // index into bufferSizes
+	serial uint64
+	route  link.Route
 }
 
 // list is a first-in, first-out queue of packets. A packet is in one at most.
@@ -87,16 +72,26 @@ type pool struct {
 	room int
 }
 
-func classOf(size int) int {
-	class := 0
-	for bufferSizes[class] < size {
-		class++
+// sizeStep divides all of bufferSizes but the last.
+const sizeStep = 128
+
+// classes gives the class of each size, in steps and rounded up.
+var classes = func() (table [maxPacket/sizeStep + 2]uint8) {
+	for steps := range table {
+		for bufferSizes[table[steps]] < min(steps*sizeStep, maxPacket) {
+			table[steps]++
+		}
 	}
-	return class
-}
+	return table
+}()
+
+func classOf(size int) uint8 { return classes[uint(size+sizeStep-1)/sizeStep] }
+
+// costOf is what a packet of a class counts against the memory limit.
+func costOf(class uint8) int { return bufferSizes[class] + packetCost }
 
 // reuse returns an idle packet of a class, or nil.
-func (p *pool) reuse(class int) *packet {
+func (p *pool) reuse(class uint8) *packet {
 	pk := p.free[class]
 	if pk != nil {
 		p.free[class] = pk.next
@@ -111,7 +106,7 @@ func (p *pool) get(size int) *packet {
 	if pk := p.reuse(class); pk != nil {
 		return pk
 	}
-	cost := bufferSizes[class] + packetCost
+	cost := costOf(class)
 	// Make room by giving up idle buffers of other sizes.
 	for other := range p.free {
 		for p.room < cost && p.free[other] != nil {
@@ -123,7 +118,7 @@ func (p *pool) get(size int) *packet {
 		return nil
 	}
 	p.room -= cost
-	return &packet{data: make([]byte, 0, bufferSizes[class]), class: uint8(class)}
+	return &packet{Parcel: Parcel{data: make([]byte, 0, bufferSizes[class])}, class: class}
 }
 
 // shed gives up the idle packets.

@@ -36,6 +36,7 @@ type Pipe struct {
 
 	bottleneck
 	line delayLine
+	lane lane
 	// delayTraceOrigin is when the delay trace came into force.
 	delayTraceOrigin clock.Instant
 	// ready holds the packets that are due, until Dequeue collects them.
@@ -44,6 +45,8 @@ type Pipe struct {
 	lent  *packet
 	batch []link.Packet
 	pool  pool
+	// scratch is where packets are cut for the lane.
+	scratch []byte
 	// shedAt is when the pool is next given up, if the pipe is empty then.
 	shedAt clock.Instant
 
@@ -128,9 +131,12 @@ func (p *Pipe) nextChange() clock.Instant {
 // Advance replays the events up to now. Enqueue and Dequeue do so themselves;
 // it is for bringing Stats up to date.
 func (p *Pipe) Advance(now clock.Instant) {
-	if now < p.plainUntil {
+	switch {
+	case p.lane.isOpen():
+		p.advanceLane(now)
+	case now < p.plainUntil:
 		p.advancePlain(now)
-	} else {
+	default:
 		p.replay(now)
 	}
 }
@@ -188,16 +194,7 @@ func (p *Pipe) Enqueue(now clock.Instant, in *link.Packet) { p.enqueue(now, in, 
 func (p *Pipe) enqueue(now clock.Instant, in *link.Packet, route *link.Route, path Path) {
 	count, size := in.Segments()
 	tcpStart, headers, isTCP := wire.TCPHeaders(in.Data)
-	checksum := in.Checksum
-	switch {
-	case checksum == link.Partial && isTCP && p.hollow:
-		// It stays Partial, and its payload is not copied.
-	case count > 1, checksum == link.Partial && isTCP:
-		// AppendSegment computes the checksum.
-		checksum = link.Verified
-	case checksum == link.Partial:
-		checksum = link.Unverified
-	}
+	checksum := p.checksumAfterCutting(in.Checksum, count, isTCP)
 	total := in.Len()
 	for i := range count {
 		p.moveTo(now)
@@ -224,6 +221,19 @@ func (p *Pipe) enqueue(now clock.Instant, in *link.Packet, route *link.Route, pa
 		p.meter.In.Bytes += int64(len(pk.data))
 		p.impair(pk)
 	}
+}
+
+// checksumAfterCutting is what is known about the checksums of the count packets that one is cut into.
+func (p *Pipe) checksumAfterCutting(before link.Checksum, count int, isTCP bool) link.Checksum {
+	switch {
+	case before == link.Partial && isTCP && p.hollow:
+		return link.Partial // and the payload is not copied
+	case count > 1, before == link.Partial && isTCP:
+		return link.Verified // since AppendSegment computes it
+	case before == link.Partial:
+		return link.Unverified
+	}
+	return before
 }
 
 // newPacket returns a packet with room for size bytes. If that is too large,
@@ -269,6 +279,13 @@ func (p *Pipe) leave(pk *packet) {
 // Next returns when to call Dequeue, or Never if the pipe is empty. Nothing is
 // due sooner. Under jitter, slots or a change of settings, that call may yield nothing.
 func (p *Pipe) Next() clock.Instant {
+	if p.lane.isOpen() {
+		return p.lane.head.due
+	}
+	return p.next()
+}
+
+func (p *Pipe) next() clock.Instant {
 	if pk := p.line.inOrder.head; pk != nil && pk.due < p.plainUntil {
 		return pk.due
 	}
@@ -288,17 +305,18 @@ func (p *Pipe) Next() clock.Instant {
 func (p *Pipe) Dequeue(now clock.Instant) []link.Packet {
 	clear(p.batch)
 	p.batch = p.batch[:0]
-	for pk := p.Release(now).pk; pk != nil; pk = pk.next {
+	p.releaseAny(now)
+	for pk := p.lent; pk != nil; pk = pk.next {
 		p.batch = append(p.batch, link.Packet{})
 		out := &p.batch[len(p.batch)-1]
-		Parcel{pk}.Unpack(out)
+		pk.Unpack(out)
 		out.Route = pk.route
 	}
 	return p.batch
 }
 
-// Release is Dequeue, but returns the first of the packets as they are held.
-func (p *Pipe) Release(now clock.Instant) Parcel {
+// releaseAny moves the packets that are due by now to lent.
+func (p *Pipe) releaseAny(now clock.Instant) {
 	for pk := p.lent; pk != nil; {
 		next := pk.next
 		p.pool.put(pk)
@@ -330,7 +348,6 @@ func (p *Pipe) Release(now clock.Instant) Parcel {
 		p.shedAt = now.Add(shedInterval)
 		p.pool.shed()
 	}
-	return Parcel{p.lent}
 }
 
 // Len is the number of packets that have been neither dequeued nor dropped.

@@ -88,7 +88,7 @@ func (p *Pipe) joinPlain(pk *packet) {
 		p.delayPlain(pk)
 		return
 	}
-	if p.backlog > 0 && !p.hasRoom(pk) {
+	if p.backlog > 0 && !p.hasRoom(len(pk.data)) {
 		p.drop(pk, QueueFull)
 		return
 	}

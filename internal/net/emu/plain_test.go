@@ -31,6 +31,10 @@ func drawPacket(t *rapid.T) link.Packet {
 	in := tcpPacket(rapid.SampledFrom([]int{40, 600, 1250, 3000}).Draw(t, "size"), 1, wire.ECT0)
 	in.SegmentSize = rapid.SampledFrom([]int{0, 0, 1210}).Draw(t, "segment size")
 	in.Checksum = rapid.SampledFrom([]link.Checksum{link.Partial, link.Partial, link.Verified}).Draw(t, "checksum")
+	in.Data[len(in.Data)-1] = rapid.Byte().Draw(t, "last byte")
+	if headers := wire.IPv4Len + wire.TCPLen; in.Checksum == link.Partial {
+		in.Data, in.Tail = in.Data[:headers], [][]byte{in.Data[headers:]} // as a host sends it
+	}
 	return in
 }
 
@@ -86,6 +90,18 @@ func TestPlainShortCutsChangeNothing(t *testing.T) {
 	}
 }
 
+// withoutHollowPayloads has zeros where a lane may have anything.
+func withoutHollowPayloads(batch []link.Packet) (copies []link.Packet) {
+	for _, p := range batch {
+		p.Data = bytes.Clone(p.Data)
+		if p.Checksum == link.Partial {
+			clear(p.Data[wire.IPv4Len+wire.TCPLen:])
+		}
+		copies = append(copies, p)
+	}
+	return copies
+}
+
 // Two pipes in a row, of which the first keeps no figures, as in the simulator.
 func TestParcelsTravelAsPacketsDo(t *testing.T) {
 	var specs []Spec
@@ -96,6 +112,8 @@ func TestParcelsTravelAsPacketsDo(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		var quick, general [2]*Pipe
 		hollow := rapid.Bool().Draw(t, "hollow")
+		withLanes := hollow && rapid.Bool().Draw(t, "lanes")
+		room := rapid.SampledFrom([]int{MemoryLimit, MemoryLimit, 20_000}).Draw(t, "memory")
 		for i := range quick {
 			spec := rapid.SampledFrom(specs).Draw(t, "spec")
 			quick[i], general[i] = NewPipe(spec, 1, epoch), NewPipe(spec, 1, epoch)
@@ -103,22 +121,30 @@ func TestParcelsTravelAsPacketsDo(t *testing.T) {
 				quick[i].Hollow()
 				general[i].Hollow()
 			}
+			if withLanes {
+				quick[i].OpenLane()
+			}
+			quick[i].pool.room = room
+			general[i].pool.room = room
 		}
 		quick[0].Unmetered()
 		now := epoch
-		for range 100 {
+		for step := range 100 {
 			now = now.Add(drawWait(t))
 			in := drawPacket(t)
+			if room < MemoryLimit {
+				in.SegmentSize = 0 // a lane charges less for the short piece at the end
+			}
 			quick[0].Send(now, &in, path)
 			general[0].Enqueue(now, &in)
-			for parcel := quick[0].Release(now); parcel.Exists(); parcel = parcel.Next() {
+			for parcel := quick[0].Release(now); parcel != nil; parcel = parcel.Next() {
 				quick[1].Relay(parcel)
 			}
 			for _, packet := range general[0].Dequeue(now) {
 				general[1].Enqueue(packet.Arrived, &packet)
 			}
 			var got []link.Packet
-			for parcel := quick[1].Release(now); parcel.Exists(); parcel = parcel.Next() {
+			for parcel := quick[1].Release(now); parcel != nil; parcel = parcel.Next() {
 				if parcel.Path() != path {
 					t.Fatalf("got path %d, want %d", parcel.Path(), path)
 				}
@@ -126,8 +152,25 @@ func TestParcelsTravelAsPacketsDo(t *testing.T) {
 				parcel.Unpack(&out)
 				got = append(got, out)
 			}
-			sameBatches(t, got, general[1].Dequeue(now))
+			want := general[1].Dequeue(now)
+			if withLanes {
+				got, want = withoutHollowPayloads(got), withoutHollowPayloads(want)
+			}
+			sameBatches(t, got, want)
+			for i := range quick {
+				if quick[i].Next() != general[i].Next() || quick[i].Fenced() != general[i].Fenced() {
+					t.Fatalf("pipe %d: got %v from Next and %d fenced, want %v and %d",
+						i, quick[i].Next(), quick[i].Fenced(), general[i].Next(), general[i].Fenced())
+				}
+			}
+			if step == 30 {
+				quick[1].ResetStats(now)
+				general[1].ResetStats(now)
+				quick[1].Fence()
+				general[1].Fence()
+			}
 		}
+		quick[1].Advance(now)
 		if got, want := quick[1].Stats(), general[1].Stats(); got != want {
 			t.Fatalf("got %+v, want %+v", got, want)
 		}
