@@ -1,7 +1,6 @@
 package tcp
 
 import (
-	"cmp"
 	"syscall"
 	"time"
 
@@ -65,23 +64,34 @@ func (c *Conn) Write(now clock.Instant, p []byte) (int, error) {
 func (c *Conn) sendSpace() (space, worthWaking int) {
 	held := int(c.sndEnd - max(c.sndUna, firstByte))
 	share := c.env.Memory.share(c.sndBuf.held)
-	if fixed := cmp.Or(c.options.sendBuffer, c.env.Profile.Window); fixed > 0 {
-		return min(fixed, share) - held, 1
+	fixed := c.options.sendBuffer
+	if fixed == 0 {
+		fixed = c.env.Profile.Window
+	}
+	unsent := int(c.sndEnd - c.sndNxt)
+	if fixed > 0 {
+		worthWaking = 1
+		if unsent >= maxBacklog {
+			worthWaking = minBacklog // so much is waiting that the writer need not run for each ACK
+		}
+		return min(fixed, share) - held, worthWaking
 	}
 	backlog := minBacklog
 	if c.control != nil {
 		backlog = min(max(backlog, c.control.Window()), maxBacklog)
 	}
-	unsent := int(c.sndEnd - c.sndNxt)
 	space = min(backlog-unsent, share-held)
 	worthWaking = min(backlog/2, minBacklog, share/2)
 	return space, worthWaking
 }
 
 func (c *Conn) wakeWriter() {
-	if c.writer != writerBlocked || c.timers.retryWrite != clock.Never {
-		return
+	if c.writer == writerBlocked && c.timers.retryWrite == clock.Never {
+		c.wakeWriterIfRoom()
 	}
+}
+
+func (c *Conn) wakeWriterIfRoom() {
 	if space, worthWaking := c.sendSpace(); space >= worthWaking {
 		c.writer = writerWoken
 		c.events |= Writable
