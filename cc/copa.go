@@ -102,7 +102,7 @@ func (c *copa) Traits() Traits   { return Traits{ExactWindow: true} }
 func (c *copa) PacingRate() Rate { return Per(copaPacingGain*c.cwnd, c.standing.best()) }
 
 func (c *copa) OnAck(a Ack) {
-	c.observe(a.Flow)
+	c.observe(&a.Flow)
 	if a.RTT > 0 {
 		c.addSample(a)
 	}
@@ -149,7 +149,7 @@ func (c *copa) moveWindow(a Ack) {
 	switch {
 	case wanted == copaFalling:
 		c.shrink(step)
-	case !c.mayGrow(a):
+	case !c.mayGrow(&a):
 	case c.slowStart():
 		c.growSlowStart(float64(a.Bytes))
 	default:

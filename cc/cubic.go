@@ -78,7 +78,7 @@ func (s *cubicCurve) at(t, mss float64) float64 {
 }
 
 func (c *cubic) OnAck(a Ack) {
-	c.observe(a.Flow)
+	c.observe(&a.Flow)
 	elapsed := min(a.Now-c.lastAck, cubicIdleRounds*a.SRTT)
 	c.lastAck = a.Now
 	growth := float64(a.Bytes)
@@ -92,7 +92,7 @@ func (c *cubic) OnAck(a Ack) {
 		}
 	}
 	switch {
-	case !c.mayGrow(a):
+	case !c.mayGrow(&a):
 	case c.slowStart():
 		c.growSlowStart(growth)
 	default:

@@ -48,7 +48,7 @@ func newEarly(c Config) early { return early{reno: *newReno(c, RenoRecovery), bu
 
 // sample takes an ACK. If it ends a measuring round, sample returns that round's RTT and true.
 func (e *early) sample(a Ack) (time.Duration, bool) {
-	e.observe(a.Flow)
+	e.observe(&a.Flow)
 	rtt := e.latest
 	endsMeasuring := a.NewRound && e.measuring
 	if a.NewRound {
@@ -83,13 +83,13 @@ func (e *early) step(a Ack, grow bool, cut float64) {
 	switch {
 	case !grow:
 		e.shrink(cut)
-	case !e.slowStart() && e.mayGrow(a):
+	case !e.slowStart() && e.mayGrow(&a):
 		e.cwnd += e.mss
 	}
 }
 
 func (e *early) growIfStarting(a Ack) {
-	if e.slowStart() && e.mayGrow(a) {
+	if e.slowStart() && e.mayGrow(&a) {
 		e.growSlowStart(float64(a.Bytes))
 	}
 }
@@ -106,7 +106,7 @@ func (d *dual) OnAck(a Ack) {
 	if measured && rtt > (d.minRTT+d.maxRTT)/2 {
 		d.shrink(d.cwnd * earlyDecrease)
 	}
-	d.growReno(a)
+	d.growReno(&a)
 }
 
 // card is Jain's Congestion Avoidance using Round-trip Delay. The old values are

@@ -52,7 +52,7 @@ func (p *prague) shortestRound() time.Duration {
 }
 
 func (p *prague) OnAck(a Ack) {
-	p.observe(a.Flow)
+	p.observe(&a.Flow)
 	p.inFlight = float64(a.InFlight)
 	if a.NewRound {
 		p.rounds++
@@ -86,7 +86,7 @@ func (p *prague) updateAlpha(a Ack) {
 
 // grow goes on in the CWR state too, but only for the bytes that were not marked.
 func (p *prague) grow(a Ack) {
-	if !p.mayGrow(a) {
+	if !p.mayGrow(&a) {
 		return
 	}
 	unmarked := p.growSlowStart(float64(max(a.Bytes-a.Marked, 0)))

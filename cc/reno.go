@@ -42,11 +42,11 @@ func (r *reno) Traits() Traits {
 }
 
 func (r *reno) OnAck(a Ack) {
-	r.observe(a.Flow)
+	r.observe(&a.Flow)
 	if r.countAcks {
 		a.Bytes = min(a.Bytes, a.MSS)
 	}
-	r.growReno(a)
+	r.growReno(&a)
 }
 
 func (r *reno) OnLoss(l Loss) {

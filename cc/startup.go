@@ -79,7 +79,7 @@ func (s *startup) OnAck(a Ack) {
 		s.bdp = bdp
 	}
 	w.ssthresh = min(w.ssthresh, max(s.bdp, minWindowSegments*w.mss))
-	if s.finished && w.mayGrow(a) {
+	if s.finished && w.mayGrow(&a) {
 		s.scheduleOpening(w, a)
 	}
 }

@@ -81,7 +81,7 @@ func (v *vegas) Traits() Traits {
 }
 
 func (v *vegas) OnSent(s Sent) {
-	v.observe(s.Flow)
+	v.observe(&s.Flow)
 	v.meter.onSent(s)
 }
 
@@ -96,7 +96,7 @@ func (v *vegas) OnAck(a Ack) {
 // measure takes an ACK's RTT sample, and makes slow start's decision at the end of a
 // round. If congestion avoidance must decide instead, it returns the round and true.
 func (v *vegas) measure(a Ack) (round, bool) {
-	v.observe(a.Flow)
+	v.observe(&a.Flow)
 	v.meter.onAck(a)
 	if !a.NewRound {
 		return round{}, false
@@ -149,17 +149,17 @@ func (v *vegas) grow(a Ack) {
 		actsAsReno = !v.modifiedSlowStart
 	}
 	if actsAsReno {
-		v.growReno(a)
+		v.growReno(&a)
 		return
 	}
-	if !v.growing || !v.mayGrow(a) {
+	if !v.growing || !v.mayGrow(&a) {
 		return
 	}
 	if slowStart {
 		v.growSlowStart(float64(a.Bytes))
 		v.growing = v.slowStart() // On reaching ssthresh, wait for a decision by alpha and beta.
 	} else {
-		v.growReno(a)
+		v.growReno(&a)
 	}
 }
 

@@ -49,7 +49,7 @@ func (v *vegasStar) OnAck(a Ack) {
 	canSpread := v.rate != 0 && v.tick <= a.SRTT/vegasStarMinTicks
 	if !canSpread {
 		v.grow(a)
-	} else if v.growing && v.mayGrow(a) {
+	} else if v.growing && v.mayGrow(&a) {
 		v.scheduleGrowth(a)
 	}
 }

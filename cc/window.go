@@ -56,7 +56,7 @@ func newWindow(c Config) window {
 func (w *window) shared() *window { return w }
 
 // observe keeps the connection's current MSS and SRTT.
-func (w *window) observe(f Flow) {
+func (w *window) observe(f *Flow) {
 	w.mss = float64(f.MSS)
 	w.srtt = f.SRTT
 }
@@ -65,7 +65,7 @@ func (w *window) slowStart() bool { return w.cwnd < w.ssthresh }
 
 // mayGrow is false while something other than the window limits the sender, so
 // that the window never drifts far above what the path has carried (RFC 7661).
-func (w *window) mayGrow(a Ack) bool {
+func (w *window) mayGrow(a *Ack) bool {
 	switch {
 	case a.InRecovery:
 		return false
@@ -87,7 +87,7 @@ func (w *window) growSlowStart(acked float64) float64 {
 }
 
 // growReno grows by slow start up to ssthresh, and from there by one segment per window.
-func (w *window) growReno(a Ack) {
+func (w *window) growReno(a *Ack) {
 	if w.mayGrow(a) {
 		left := w.growSlowStart(float64(a.Bytes))
 		w.cwnd += w.mss * min(left/w.cwnd, 1)
@@ -135,14 +135,14 @@ func (w *window) shrink(bytes float64) {
 // the window becomes so many segments. A repeated timeout leaves ssthresh alone
 // (RFC 5681 section 3.1).
 func (w *window) restart(t Timeout, keep, segments float64) {
-	w.observe(t.Flow)
+	w.observe(&t.Flow)
 	if t.Count == 1 {
 		w.cutTo(w.used(t.Flow) * keep)
 	}
 	w.cwnd = segments * w.mss
 }
 
-func (w *window) OnSent(s Sent) { w.observe(s.Flow) }
+func (w *window) OnSent(s Sent) { w.observe(&s.Flow) }
 
 func (w *window) OnUndo(Flow) {
 	w.cwnd = max(w.cwnd, w.priorCwnd)
