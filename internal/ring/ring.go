@@ -26,6 +26,18 @@ func (r *Ring[T]) Push(v T) {
 	r.size++
 }
 
+// Add adds a zero element at the back, and returns it. That saves copying a large one.
+func (r *Ring[T]) Add() *T {
+	if r.size == len(r.items) {
+		r.grow()
+	}
+	item := r.At(r.size)
+	var zero T
+	*item = zero
+	r.size++
+	return item
+}
+
 func (r *Ring[T]) grow() {
 	items := make([]T, max(2, 2*len(r.items)))
 	n := copy(items, r.items[r.head:])

@@ -122,7 +122,8 @@ func (c *Conn) processAck(now clock.Instant, seg *Incoming, start, acked offset)
 
 	// The controller hears of the loss first, so that this ACK cannot open the window.
 	wasRecovering := c.recovery.reducing()
-	event := c.measure(seg, a)
+	var event cc.Ack
+	c.measure(seg, a, &event)
 	lostBefore := c.delivery.lost
 	c.repair(now, seg, a)
 	if a.bytes > 0 {
@@ -142,7 +143,7 @@ func (c *Conn) processAck(now clock.Instant, seg *Incoming, start, acked offset)
 		c.restartRetransmitTimer(now)
 		c.wakeWriter()
 	}
-	if windowMoved {
+	if windowMoved && c.sndNxt > c.sndEdge {
 		c.checkShrunkWindow()
 	}
 	if c.sndUna > c.sndFin {
@@ -183,9 +184,10 @@ func (c *Conn) advance(now clock.Instant, a *ack) {
 	c.softErr = nil
 }
 
-// measure takes the RTT and delivery-rate samples, and describes the ACK.
-func (c *Conn) measure(seg *Incoming, a *ack) cc.Ack {
-	event := cc.Ack{Bytes: a.bytes, Marked: a.marked}
+// measure takes the RTT and delivery-rate samples, and describes the ACK in an empty event.
+func (c *Conn) measure(seg *Incoming, a *ack, event *cc.Ack) {
+	event.Bytes = a.bytes
+	event.Marked = a.marked
 	if c.recovery.phase == phaseRTORecovery && !c.useSACK {
 		// Most of what a filled hole uncovers arrived long ago (RFC 3465 section 2.3).
 		event.Bytes = min(a.bytes, c.path.mss)
@@ -206,9 +208,9 @@ func (c *Conn) measure(seg *Incoming, a *ack) cc.Ack {
 	c.delivery.count(a)
 	if s != nil && !jumped {
 		// A segment that jumped the queue ends no round, and measures no rate.
-		c.delivery.sample(a, &event)
+		c.delivery.sample(a, event)
 	}
-	c.usage.onAck(&event)
+	c.usage.onAck(event)
 	switch {
 	case jumped:
 		c.rtt.update(c.env, s.sentAt, a.now, false)
@@ -216,7 +218,9 @@ func (c *Conn) measure(seg *Incoming, a *ack) cc.Ack {
 		a.rtt = c.rtt.update(c.env, s.sentAt, a.now, event.NewRound)
 		c.rtt.record(a.rtt)
 		event.RTT = a.rtt
-		event.ReturnDelay = c.returnDelay(seg, a.rtt)
+		if c.useArrivalTimes {
+			event.ReturnDelay = c.returnDelay(seg, a.rtt)
+		}
 	case a.advance > 0 && a.anyAmbiguous:
 		// The timestamp says which copy arrived, well enough for the timeout
 		// (Aron and Druschel section 4.1) but too coarsely for the controller.
@@ -224,5 +228,4 @@ func (c *Conn) measure(seg *Incoming, a *ack) cc.Ack {
 			c.sampleEcho(sentAt, a.now, event.NewRound)
 		}
 	}
-	return event
 }

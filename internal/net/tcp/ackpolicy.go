@@ -58,7 +58,10 @@ func (c *Conn) ackSpacing() time.Duration {
 // countUnacked adds n bytes to the segments that wait for an ACK. A link with
 // offload hands us many segments as one.
 func (c *Conn) countUnacked(n int) {
-	segments := (n + c.path.ceiling - 1) / c.path.ceiling
+	segments := min(n, 1)
+	if n > c.path.ceiling {
+		segments = int(segmentCount(n, c.path.ceiling))
+	}
 	c.rcv.unacked = uint8(min(int(c.rcv.unacked)+segments, maxThinSegments))
 }
 

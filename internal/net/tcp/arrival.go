@@ -28,12 +28,12 @@ func (c *Conn) microseconds(at clock.Instant) uint32 {
 	return uint32(time.Duration(at)/time.Microsecond) + c.stamps.offset
 }
 
-// addArrival tells the peer when its latest data arrived. With timestamps there
+// addArrival tells a peer that has asked for it when its latest data arrived. With timestamps there
 // is room for that and two SACK blocks. A third block is left out to make room,
 // unless the gaps have just changed and the peer has yet to hear of it.
 func (c *Conn) addArrival(out *Outgoing) {
 	noDataYet := c.rcv.next == firstByte && len(c.rcv.gaps) == 0
-	if !c.useArrivalTimes || noDataYet {
+	if noDataYet {
 		return
 	}
 	arrival := c.microseconds(c.rcv.arrivedAt)
@@ -75,9 +75,6 @@ func (p *returnPath) add(now clock.Instant, difference uint32) {
 
 // returnDelay is the part of seg's round trip that is not the forward path's doing.
 func (c *Conn) returnDelay(seg *Incoming, rtt time.Duration) time.Duration {
-	if !c.useArrivalTimes {
-		return 0
-	}
 	// The way back cannot have added more than the whole round trip did. This also
 	// corrects a clock that jumps, and bounds a peer that lies. One of the first
 	// samples may lie under the minimum, and then nothing was added.

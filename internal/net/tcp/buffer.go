@@ -19,34 +19,37 @@ type buffer struct {
 // write stores as much of p as the budget allows, and returns how much that is.
 // An urgent write may use the reserve, however much the buffer already holds.
 func (b *buffer) write(budget *Budget, at offset, p []byte, urgent bool) int {
-	done := 0
-	for done < len(p) {
-		from := int(at-b.first) + done
-		for b.pages.Len() <= from/pageSize {
+	from := uint(at - b.first)
+	for rest := p; len(rest) > 0; {
+		index := int(from / pageSize)
+		for b.pages.Len() <= index {
 			b.pages.Push(nil)
 		}
-		slot := b.pages.At(from / pageSize)
+		slot := b.pages.At(index)
 		if *slot == nil {
 			*slot = budget.take(urgent || b.held < reservedPages)
 			if *slot == nil {
-				break
+				return len(p) - len(rest)
 			}
 			b.held++
 		}
-		room := (*slot)[from%pageSize:]
-		if budget.Hollow {
-			done += min(len(room), len(p)-done)
-		} else {
-			done += copy(room, p[done:])
+		n := min(len(rest), int(pageSize-from%pageSize))
+		if !budget.Hollow {
+			copy((*slot)[from%pageSize:], rest)
 		}
+		if n == len(rest) {
+			break
+		}
+		rest = rest[n:]
+		from += uint(n)
 	}
-	return done
+	return len(p)
 }
 
 // piece returns the stored bytes from at on, up to n or the end of their page.
 func (b *buffer) piece(at offset, n int) []byte {
-	from := int(at - b.first)
-	p := (*b.pages.At(from / pageSize))[from%pageSize:]
+	from := uint(at - b.first)
+	p := (*b.pages.At(int(from / pageSize)))[from%pageSize:]
 	return p[:min(n, len(p))]
 }
 
@@ -54,15 +57,6 @@ func (b *buffer) read(at offset, p []byte) {
 	for done := 0; done < len(p); {
 		done += copy(p[done:], b.piece(at+offset(done), len(p)-done))
 	}
-}
-
-func (b *buffer) appendPieces(pieces [][]byte, at offset, n int) [][]byte {
-	for done := 0; done < n; {
-		p := b.piece(at+offset(done), n-done)
-		pieces = append(pieces, p)
-		done = done + len(p)
-	}
-	return pieces
 }
 
 // release frees the pages that lie wholly before at.

@@ -67,6 +67,9 @@ type driver struct {
 	now     clock.Instant
 	program []byte
 	read    offset
+	// input stands in for Conn.Input, and afterStep is called after each step.
+	input     func(*Conn, clock.Instant, *Incoming)
+	afterStep func()
 }
 
 // patternPeriod is a prime, so that a byte in the wrong place shows whatever the segment size.
@@ -182,7 +185,7 @@ func (d *driver) step() {
 	op := d.next()
 	switch {
 	case op < 150:
-		c.Input(d.now, d.segment())
+		d.input(c, d.now, d.segment())
 	case op < 180:
 		_, _ = c.Write(d.now, bytesAt(c.sndEnd, [...]int{1, 700, 9000, 60_000}[op%4]))
 	case op < 195:
@@ -215,8 +218,16 @@ func (d *driver) step() {
 	}
 }
 
+func newDriver(t *testing.T, program []byte) *driver {
+	return &driver{t: t, now: 1e9, program: program, read: 1, input: (*Conn).Input, afterStep: func() {}}
+}
+
 func drive(t *testing.T, profile Profile, spec *cc.Spec, program []byte) {
-	d := &driver{t: t, now: 1e9, program: program, read: 1}
+	newDriver(t, program).run(profile, spec)
+}
+
+func (d *driver) run(profile Profile, spec *cc.Spec) {
+	t := d.t
 	env := &Env{Profile: profile, Memory: Budget{Limit: 512 << 10}, ClockStep: 1, Tick: max(profile.Tick, 1)}
 	c := &d.c
 	syn := wire.TCP{Seq: 1<<32 - 5000, Flags: wire.SYN | wire.ECE | wire.CWR}
@@ -234,6 +245,7 @@ func drive(t *testing.T, profile Profile, spec *cc.Spec, program []byte) {
 	}
 	for len(d.program) > 0 && c.state != Closed {
 		d.step()
+		d.afterStep()
 		if len(d.program)%4 != 0 { // otherwise the next segment is in the same batch
 			c.Flush(d.now)
 			d.checkLiveness()

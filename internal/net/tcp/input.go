@@ -15,6 +15,46 @@ const challengeInterval = 500 * time.Millisecond
 // Input processes a segment (RFC 9293 section 3.10.7). Replies wait for Flush,
 // so that one ACK can serve a whole batch.
 func (c *Conn) Input(now clock.Instant, seg *Incoming) {
+	if !c.predicts(now, seg) {
+		c.inputAny(now, seg)
+		return
+	}
+	// What is left of inputAny for such a segment.
+	start := c.rcv.next
+	c.timers.heard(now)
+	if seg.HasTimestamps && start <= c.rcv.lastAck {
+		c.stamps.note(now, seg.TSVal, len(c.rcv.gaps) == 0)
+	}
+	if c.useECN {
+		c.noteECN(seg, start+offset(len(seg.Payload)))
+	}
+	c.processAck(now, seg, start, unwrap(seg.Ack, c.iss, c.sndUna))
+	if len(seg.Payload) > 0 {
+		c.rcv.arrivedAt = seg.Arrived
+		c.receiveInOrder(now, seg, seg.Payload, false)
+	}
+}
+
+// predicts is Jacobson's header prediction. It reports whether seg is the next in order on an open
+// connection, fits the window, acknowledges nothing strange, and has no flag or option to act on.
+func (c *Conn) predicts(now clock.Instant, seg *Incoming) bool {
+	r := &c.rcv
+	const control = wire.SYN | wire.FIN | wire.RST | wire.ACK
+	if c.state != Established || seg.Flags&control != wire.ACK || seg.Move.Step != wire.NoMove {
+		return false
+	}
+	if seg.Seq != c.irs+wire.Seq(r.next) || r.next+offset(len(seg.Payload)) > r.edge || r.fin != noOffset {
+		return false
+	}
+	acked := unwrap(seg.Ack, c.iss, c.sndUna)
+	if acked < c.sndUna || acked > c.sndMax {
+		return false
+	}
+	return r.ack != ackBeforeNextSegment && !c.orphan && !c.heartbeat.probing && !c.failsPAWS(now, &seg.TCP)
+}
+
+// inputAny is Input without the short cut.
+func (c *Conn) inputAny(now clock.Instant, seg *Incoming) {
 	switch c.state {
 	case Closed:
 		return

@@ -26,7 +26,7 @@ func (c *Conn) sendable(force bool) int {
 	if n < unsent && n < c.path.mss && 2*n >= c.maxSndWnd {
 		return n
 	}
-	return n - n%c.path.mss
+	return wholeSegments(n, c.path.mss)
 }
 
 // mayBeShort reports whether the last of the data may go in a short segment.

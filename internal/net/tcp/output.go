@@ -43,12 +43,30 @@ func (c *Conn) Flush(now clock.Instant) {
 		c.sendHeartbeat(now)
 	}
 	if c.state != TimeWait {
-		c.sendData(now)
+		if c.hasNothingToDeliver() {
+			c.rest()
+		} else {
+			c.sendData(now)
+		}
 		c.wakeWriter()
 	}
 	c.accountForTables()
 	if r.ack != ackNotDue {
 		c.sendAck(now)
+	}
+}
+
+// hasNothingToDeliver reports whether all that was written is acknowledged, as at an end that only receives.
+func (c *Conn) hasNothingToDeliver() bool { return c.sndUna == c.sndEnd && c.sndFin == noOffset }
+
+// rest is what sendData comes to then.
+func (c *Conn) rest() {
+	c.timers.pace = clock.Never
+	c.timers.persist = clock.Never
+	c.recovery.resendNow = false
+	c.board.toResend = c.board.toResend[:0]
+	if c.control.Window() > 0 {
+		c.delivery.markAppLimited(0)
 	}
 }
 
@@ -90,7 +108,7 @@ func (c *Conn) sendData(now clock.Instant) {
 			total += c.resend(now, id, n)
 		default:
 			if n < want {
-				n -= n % c.path.mss
+				n = wholeSegments(n, c.path.mss)
 			}
 			total += c.sendNew(now, n)
 		}
@@ -102,7 +120,12 @@ func (c *Conn) sendData(now clock.Instant) {
 // let out as one burst: none, or at least unit.
 func (c *Conn) permit(now, due clock.Instant, want, unit int) int {
 	pipe := c.pipe()
-	room := c.congestionWindow() - pipe
+	var room int
+	if c.recovery.isUncapped() {
+		room = c.control.Window() - pipe
+	} else {
+		room = c.congestionWindow() - pipe
+	}
 	if room < unit && pipe > 0 {
 		c.usage.limited[thisRound] = true
 		return 0
@@ -157,18 +180,20 @@ func (c *Conn) sendNew(now clock.Instant, n int) int {
 		c.startRetransmitTimer(now)
 	}
 	for at := burst.start; at < burst.end; {
-		s := segment{start: at, size: int32(size), marks: flags}
+		s := c.board.segments.Add()
+		s.start = at
+		s.size = int32(size)
+		s.marks = flags
 		if s.end() >= dataEnd {
 			s.size = int32(burst.end - at)
 		}
 		if at < c.sndMax {
 			s.marks |= ambiguous
 		}
-		c.stamp(now, &s)
-		c.board.segments.Push(s)
+		c.stamp(now, s)
 		at = s.end()
 	}
-	if n%size != 0 {
+	if wholeSegments(n, size) != n {
 		c.shortEnd = dataEnd
 	}
 	c.transmit(now, burst, size)

@@ -95,8 +95,15 @@ func (p *pathMTU) payload(mtu int) int {
 
 // nextProbe returns the size of a probe to send now, or zero.
 func (c *Conn) nextProbe(now clock.Instant) int {
+	if c.path.mss == c.path.ceiling {
+		return 0
+	}
+	return c.chooseProbe(now)
+}
+
+func (c *Conn) chooseProbe(now clock.Instant) int {
 	p := &c.path
-	if p.mss == p.ceiling || p.probing || !c.env.Profile.MTUProbes {
+	if p.probing || !c.env.Profile.MTUProbes {
 		return 0
 	}
 	// While other data may be lost, a lost probe would say nothing about its size.

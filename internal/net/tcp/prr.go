@@ -20,9 +20,12 @@ func (p *prr) start(flight int) {
 
 // applyPRR works out how much may be sent in answer to a (RFC 6937 section 3).
 func (c *Conn) applyPRR(a *ack) {
-	if !c.recovery.usePRR || !c.recovery.reducing() {
-		return
+	if c.recovery.usePRR && c.recovery.reducing() {
+		c.reduceProportionally(a)
 	}
+}
+
+func (c *Conn) reduceProportionally(a *ack) {
 	p := &c.recovery.prr
 	p.delivered += a.delivered
 	pipe := c.pipe()

@@ -80,7 +80,7 @@ func (c *Conn) consume(now clock.Instant, n int) {
 	// Announce more room only if the peer may be waiting for it.
 	advertised := max(int(r.lastAck-r.next)+int(r.lastWindow)<<c.rcvScale, 0)
 	memoryFreed := wasStarved && !r.starved
-	windowDoubled := advertised <= c.receiveLimit()/2 && int(c.receiveWindow())<<c.rcvScale > 2*advertised
+	windowDoubled := advertised <= r.size/2 && advertised <= c.receiveLimit()/2 && int(c.receiveWindow())<<c.rcvScale > 2*advertised
 	if memoryFreed || windowDoubled {
 		r.requestAck()
 	}

@@ -169,7 +169,10 @@ func (r *receiver) mayEndAt(end offset) bool {
 func (c *Conn) receiveInOrder(now clock.Instant, seg *Incoming, data []byte, fin bool) {
 	r := &c.rcv
 	before := r.next
-	n := c.fillLoan(now, data)
+	n := 0
+	if r.loan != nil {
+		n = c.fillLoan(now, data)
+	}
 	stored := r.buf.write(&c.env.Memory, r.next, data[n:], r.unread() == 0)
 	r.next = r.next + offset(stored)
 	n = n + stored

@@ -65,6 +65,9 @@ type recovery struct {
 // reducing reports whether the window is on its way down to the controller's new value.
 func (r *recovery) reducing() bool { return r.phase == phaseCWR || r.phase == phaseFastRecovery }
 
+// isUncapped reports the usual case, in which the controller's window is the congestion window.
+func (r *recovery) isUncapped() bool { return r.phase == phaseOpen && r.ramp == 0 && r.ceiling == 0 }
+
 // lossReport adds up what a detector found in one pass.
 type lossReport struct {
 	bytes int
@@ -88,10 +91,11 @@ func (c *Conn) pipe() int {
 
 // controllerWindow is the window that the sender aims for.
 func (c *Conn) controllerWindow() int {
+	window := c.control.Window()
 	if c.recovery.ceiling > 0 {
-		return min(c.recovery.ceiling, c.control.Window())
+		return min(c.recovery.ceiling, window)
 	}
-	return c.control.Window()
+	return window
 }
 
 // congestionWindow is the limit on the pipe at this moment. It differs from the
@@ -140,20 +144,26 @@ func (c *Conn) repair(now clock.Instant, seg *Incoming, a *ack) {
 	if echo || a.marked > 0 {
 		r.undo.disarm() // a mark justifies the cut, even if nothing was lost
 	}
-	if c.wasSpurious(a) {
+	if r.undo.isArmed() && c.wasSpurious(a) {
 		c.undoResponse(a)
 	}
 	if r.phase != phaseOpen && c.sndUna >= r.point {
 		c.endRecovery()
 	}
-	c.checkTailProbe(a)
+	if c.tailProbe.end != 0 {
+		c.checkTailProbe(a)
+	}
 	c.detector.onAck(c, a)
-	c.respond(a)
+	if a.loss.bytes > 0 {
+		c.respond(a)
+	}
 	if echo {
 		r.undo.disarm() // respond may have armed it again
 		c.answerEcho(now, a)
 	}
-	c.limitBurst(a, hadGap)
+	if hadGap || r.ramp > 0 {
+		c.limitBurst(a, hadGap)
+	}
 }
 
 func (c *Conn) endRecovery() {

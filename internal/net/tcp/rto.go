@@ -28,6 +28,9 @@ func (c *Conn) backedOff(doublings uint8) time.Duration {
 		rto = e.srtt + max(rttvarWeight*e.rttvar, c.env.ClockStep, rtoMargin)
 	}
 	rto = max(rto, profile.MinRTO)
+	if doublings == 0 {
+		return rto
+	}
 	return max(rto, min(rto<<min(doublings, maxDoublings), c.backoffLimit()))
 }
 

@@ -100,7 +100,7 @@ func (b *scoreboard) find(at offset) segmentID {
 // acknowledge removes everything before to.
 func (b *scoreboard) acknowledge(to offset, a *ack) {
 	done := 0
-	for ; done < b.segments.Len(); done++ {
+	for done < b.segments.Len() {
 		s := b.segments.At(done)
 		if s.end() > to {
 			if s.start < to {
@@ -108,11 +108,15 @@ func (b *scoreboard) acknowledge(to offset, a *ack) {
 			}
 			break
 		}
+		done++
 		b.uncount(s, int(s.size))
 		if s.is(sacked) {
 			b.sackedCount--
 		} else {
 			a.deliver(s, b.deliveredEnd)
+		}
+		if s.end() == to {
+			break // and spare the cache a look at the next
 		}
 	}
 	b.segments.DropFront(done)
@@ -202,10 +206,14 @@ func (b *scoreboard) nextLost() (segmentID, bool) {
 		b.toResend = b.toResend[:0]
 		return 0, false
 	}
+	return b.lowestLost(), true
+}
+
+func (b *scoreboard) lowestLost() segmentID {
 	for !b.holds(b.toResend[0]) || !b.at(b.toResend[0]).is(lost) {
 		b.toResend.pop()
 	}
-	return b.toResend[0], true
+	return b.toResend[0]
 }
 
 // unmarkLost counts the segments that wait to be resent as in flight again.

@@ -44,9 +44,10 @@ func (c *Conn) accountForTables() {
 	bytes := c.board.segments.Cap() * segmentEntryBytes
 	bytes += (c.sndBuf.pages.Cap() + c.rcv.buf.pages.Cap()) * pageEntryBytes
 	bytes += cap(c.rcv.gaps) * gapEntryBytes
-	pages := int32(bytes / pageSize)
-	budget.used += int(pages-c.tablePages) * pageSize
-	c.tablePages = pages
+	if pages := int32(uint(bytes) / pageSize); pages != c.tablePages {
+		budget.used += int(pages-c.tablePages) * pageSize
+		c.tablePages = pages
+	}
 }
 
 // shrinkTables gives back what a connection no longer needs, though it is not idle.

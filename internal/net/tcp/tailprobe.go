@@ -26,7 +26,7 @@ type tailProbe struct {
 // mayProbeTail holds the conditions of sections 7.2 and 7.3.
 func (c *Conn) mayProbeTail() bool {
 	_, isRACK := c.detector.(*rack)
-	if !isRACK || !c.env.Profile.TailProbe {
+	if !isRACK {
 		return false
 	}
 	if c.outstanding() == 0 || c.recovery.phase.repairsLoss() {
@@ -37,6 +37,12 @@ func (c *Conn) mayProbeTail() bool {
 
 func (c *Conn) armTailProbe(now clock.Instant) {
 	c.timers.tailProbe = clock.Never
+	if c.env.Profile.TailProbe {
+		c.scheduleTailProbe(now)
+	}
+}
+
+func (c *Conn) scheduleTailProbe(now clock.Instant) {
 	if !c.mayProbeTail() {
 		return
 	}
@@ -66,10 +72,10 @@ func (c *Conn) sendTailProbe(now clock.Instant) {
 	c.startRetransmitTimer(now)
 }
 
-// checkTailProbe notices a loss that the probe itself repaired (section 7.4).
+// checkTailProbe notices a loss that the probe in flight itself repaired (section 7.4).
 func (c *Conn) checkTailProbe(a *ack) {
 	p := c.tailProbe
-	if p.end == 0 || a.acked < p.end {
+	if a.acked < p.end {
 		return
 	}
 	a.dsackIsProbe = p.isRetrans && a.dsack.end == p.end

@@ -69,8 +69,19 @@ func (c *Conn) Deadline() clock.Instant {
 	if c.state == Closed || c.state == TimeWait {
 		return t.linger
 	}
-	return min(t.retransmit, t.tailProbe, t.detector, t.persist, t.delayedAck, t.pace, t.retryWrite, t.linger,
-		c.giveUpAt(), c.keepAliveAt(), c.heartbeatAt(), c.trimAt(), c.controllerAt())
+	at := min(t.retransmit, t.tailProbe, t.detector, t.persist, t.delayedAck, t.pace, t.retryWrite, t.linger, c.heartbeatAt())
+	switch {
+	case c.outstanding() > 0:
+		at = min(at, t.progressAt.Add(c.userTimeout)) // it neither trims nor sends keepalives
+	case c.keepAlive <= 0 && t.persist == clock.Never && t.keepAliveProbes == 0:
+		at = min(at, c.trimAt()) // it waits for nothing
+	default:
+		at = min(at, c.giveUpAt(), c.keepAliveAt(), c.trimAt())
+	}
+	if c.timed != nil {
+		at = min(at, c.controllerAt())
+	}
+	return at
 }
 
 // Tick runs the timers that are due. Flush follows it.

@@ -6,7 +6,20 @@ import (
 )
 
 // segmentCount is how many segments of the given size carry n bytes. A bare FIN takes one.
-func segmentCount(n, size int) int64 { return int64(max((n+size-1)/size, 1)) }
+func segmentCount(n, size int) int64 {
+	if n <= size {
+		return 1
+	}
+	return int64((n + size - 1) / size)
+}
+
+// wholeSegments rounds n down to a multiple of size. Division is slow, and n is often one segment.
+func wholeSegments(n, size int) int {
+	if n >= size && n < 2*size {
+		return size
+	}
+	return n - n%size
+}
 
 // transmit hands the sink the sequence space s, to be cut into segments of size bytes.
 func (c *Conn) transmit(now clock.Instant, s span, size int) {
@@ -20,7 +33,11 @@ func (c *Conn) transmit(now clock.Instant, s span, size int) {
 	}
 	out.Len = s.size()
 	out.SegmentSize = size
-	out.Data = c.sndBuf.appendPieces(out.Data, s.start, out.Len)
+	for at := s.start; at < s.end; {
+		piece := c.sndBuf.piece(at, int(s.end-at))
+		out.Data = append(out.Data, piece)
+		at += offset(len(piece))
+	}
 	if out.Len > 0 && s.end == c.sndEnd {
 		out.Flags |= wire.PSH
 	}
@@ -46,7 +63,9 @@ func (c *Conn) sendAck(now clock.Instant) {
 	if c.useSACK {
 		c.addSACK(out)
 	}
-	c.addArrival(out)
+	if c.useArrivalTimes {
+		c.addArrival(out)
+	}
 	c.sink.Send(out)
 }
 
@@ -61,10 +80,15 @@ func (c *Conn) controlSeq() offset {
 	return c.sndNxt
 }
 
-// blank returns the host's one Outgoing, emptied.
+// blank returns the host's one Outgoing, emptied but for Seq, Flags and Window.
 func (c *Conn) blank() *Outgoing {
 	out := &c.env.out
-	*out = Outgoing{Data: out.Data[:0]}
+	out.Options = wire.Options{} // field by field, since clearing pointers takes longer
+	out.Ack = 0
+	out.ECN = wire.NotECT
+	out.Data = out.Data[:0]
+	out.Len = 0
+	out.SegmentSize = 0
 	return out
 }
 

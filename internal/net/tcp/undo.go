@@ -59,12 +59,9 @@ func (u *undo) onResend(s span, stamp uint32) {
 	u.unconfirmed += s.size()
 }
 
-// wasSpurious takes the evidence in a, and reports whether the response was needless.
+// wasSpurious takes the evidence in a, and reports whether the response that is armed for an undo was needless.
 func (c *Conn) wasSpurious(a *ack) bool {
 	u := c.recovery.undo
-	if u == nil || !u.armed {
-		return false
-	}
 	if u.originalsArrived(a, c.recovery.phase) {
 		return true
 	}
@@ -77,6 +74,8 @@ func (c *Conn) wasSpurious(a *ack) bool {
 	u.confirm(a.dsack)
 	return u.unconfirmed <= 0 && c.board.lostBytes == 0
 }
+
+func (u *undo) isArmed() bool { return u != nil && u.armed }
 
 // originalsArrived is Eifel (RFC 3522): the holes were filled by copies older
 // than any retransmission.

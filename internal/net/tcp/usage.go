@@ -39,6 +39,12 @@ func (u *usage) onAck(event *cc.Ack) {
 
 // validateWindow tells the controller, before new data goes out, if its window is stale.
 func (c *Conn) validateWindow(now clock.Instant) {
+	if c.outstanding() == 0 || now.Sub(c.usage.validatedAt) >= nonValidatedPeriod {
+		c.decayWindow(now)
+	}
+}
+
+func (c *Conn) decayWindow(now clock.Instant) {
 	u := &c.usage
 	halvings := int(now.Sub(u.validatedAt) / nonValidatedPeriod)
 	if !c.env.Profile.Pacing && c.outstanding() == 0 && now.Sub(u.sentAt) > c.rto() {
