@@ -21,7 +21,9 @@ type batch struct {
 	// roamingAddr, if valid, is the inner IPv4 source of all that a dialled link sends.
 	// A server with several stacks tells its clients apart by it.
 	roamingAddr netip.Addr
-	packets     []link.Packet
+	// The first count of packets are in use.
+	packets []link.Packet
+	count   int
 	// headers and pieces back the packets' Data and Tail.
 	headers []byte
 	pieces  [][]byte
@@ -36,12 +38,7 @@ func (b *batch) addTCP(f *Flow, pair wire.Pair, out *tcp.Outgoing) {
 	if pair != wire.NoPair {
 		b.headers = wire.AppendPlain(b.headers, pair, out.ECN, &out.TCP, out.Len)
 	} else {
-		// Fields are set one by one: a literal is built and then copied, which stalls the processor.
-		var ip wire.IP
-		ip.Src = f.Local.Addr()
-		ip.Dst = f.Remote.Addr()
-		ip.ECN = out.ECN
-		b.headers = wire.AppendTCP(b.headers, &ip, &out.TCP, out.Len)
+		b.appendHeaders6(f, out)
 	}
 	p := b.next(headerStart, link.Partial, &f.Route)
 	if out.Len > 0 {
@@ -55,6 +52,15 @@ func (b *batch) addTCP(f *Flow, pair wire.Pair, out *tcp.Outgoing) {
 		}
 	}
 	b.added(out.Len)
+}
+
+func (b *batch) appendHeaders6(f *Flow, out *tcp.Outgoing) {
+	// Fields are set one by one: a literal is built and then copied, which stalls the processor.
+	var ip wire.IP
+	ip.Src = f.Local.Addr()
+	ip.Dst = f.Remote.Addr()
+	ip.ECN = out.ECN
+	b.headers = wire.AppendTCP(b.headers, &ip, &out.TCP, out.Len)
 }
 
 // addICMP adds an ICMP message that answers the packet whose header is to.
@@ -77,9 +83,14 @@ func (b *batch) addUDP(ip *wire.IP, route link.Route, port uint16, payload []byt
 
 // next adds the packet whose headers begin at start.
 func (b *batch) next(start int, checksum link.Checksum, route *link.Route) *link.Packet {
-	b.packets = append(b.packets, link.Packet{})
-	p := &b.packets[len(b.packets)-1]
+	if b.count == len(b.packets) {
+		b.packets = append(b.packets, link.Packet{})
+	}
+	p := &b.packets[b.count]
+	b.count++
 	p.Data = b.headers[start:]
+	p.Tail = nil
+	p.SegmentSize = 0
 	p.Checksum = checksum
 	p.Route = *route
 	return p
@@ -88,24 +99,24 @@ func (b *batch) next(start int, checksum link.Checksum, route *link.Route) *link
 // added counts the payload of the newest packet, and sends the batch if it is full.
 func (b *batch) added(payload int) {
 	b.bytes += payload
-	if b.bytes >= batchBytes || len(b.packets) == batchPackets {
+	if b.bytes >= batchBytes || b.count == batchPackets {
 		b.send()
 	}
 }
 
 func (b *batch) flush() {
-	if len(b.packets) > 0 {
+	if b.count > 0 {
 		b.send()
 	}
 }
 
 func (b *batch) send() {
-	b.link.Send(b.packets)
+	b.link.Send(b.packets[:b.count])
 	// The pieces would keep their pages from being freed. For so few, clear is slower than a loop.
 	for i := len(b.pieces) - 1; i >= 0; i-- {
 		b.pieces[i] = nil
 	}
-	b.packets = b.packets[:0]
+	b.count = 0
 	b.headers = b.headers[:0]
 	b.pieces = b.pieces[:0]
 	b.bytes = 0

@@ -92,6 +92,19 @@ func (e *Endpoint) schedule() {
 	}
 }
 
+// flush lets a touched connection send, and looks after what comes next.
+func (e *Endpoint) flush() {
+	e.touched = false
+	e.conn.Flush(e.host.now())
+	e.schedule()
+	if e.host.config.Observe != nil {
+		e.observe()
+	}
+	if e.conn.HasEvents() {
+		e.host.touch(e)
+	}
+}
+
 // report tells the application of the events since the last report.
 func (e *Endpoint) report() {
 	if e.currentClass() != e.class {

@@ -257,23 +257,25 @@ func (h *Host) settle() {
 // before any packet is queued, because packets point into send buffers that an
 // application could change.
 func (h *Host) serveTouched() {
+	if len(h.touched) == 1 {
+		// One connection needs no second list.
+		e := h.touched[0]
+		h.touched[0] = nil
+		h.touched = h.touched[:0]
+		e.report()
+		e.flush()
+		h.out.flush()
+		return
+	}
 	endpoints := h.touched
 	h.touched = h.spare[:0]
 	for _, e := range endpoints {
 		e.report()
 	}
-	for i, e := range endpoints {
-		endpoints[i] = nil
-		e.touched = false
-		e.conn.Flush(h.now())
-		e.schedule()
-		if h.config.Observe != nil {
-			e.observe()
-		}
-		if e.conn.HasEvents() {
-			h.touch(e)
-		}
+	for _, e := range endpoints {
+		e.flush()
 	}
 	h.out.flush()
+	clear(endpoints)
 	h.spare = endpoints
 }

@@ -44,7 +44,7 @@ func (h *Host) inputRecent(now clock.Instant, p *link.Packet) bool {
 		return false
 	}
 	pair, ecn, segment := wire.ParsePlain(p.Data)
-	if pair == wire.NoPair || pair != e.pair.Reverse() || p.Route != e.flow.Route {
+	if pair == wire.NoPair || pair != e.pair.Reverse() || h.info.Encapsulated && p.Route != e.flow.Route {
 		return false
 	}
 	seg := &h.in

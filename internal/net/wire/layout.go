@@ -50,6 +50,7 @@ const (
 	tcpDataOffset = 12
 	tcpFlags      = 13
 	tcpWindow     = 14
+	tcpUrgent     = 18
 )
 
 // wordLen is the unit in which IPv4 and TCP give the lengths of their headers.

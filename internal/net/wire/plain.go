@@ -36,11 +36,11 @@ func ParsePlain(b []byte) (Pair, ECN, []byte) {
 	middle := be.Uint32(b[ip4TTL:])
 	pair := be.Uint64(b[ip4Src:])
 	total := int(uint16(first >> 32))
-	isPlain := b[0] == ip4Plain && Protocol(b[ip4Protocol]) == ProtoTCP && first&ip4FragmentBits == 0
+	isPlain := first>>56 == ip4Plain && Protocol(middle>>16) == ProtoTCP && first&ip4FragmentBits == 0
 	if !isPlain || total < IPv4Len+TCPLen || total > len(b) || fold(halves(first)+uint64(middle)+halves(pair)) != validSum {
 		return NoPair, NotECT, nil
 	}
-	return Pair(pair), ECN(b[ip4TOS] & ecnMask), b[IPv4Len:total]
+	return Pair(pair), ECN(first >> 48 & ecnMask), b[IPv4Len:total]
 }
 
 // ChecksumOK verifies the checksum of a TCP segment that has these addresses.
@@ -76,6 +76,7 @@ func AppendPlain(b []byte, pair Pair, ecn ECN, t *TCP, payloadLen int) []byte {
 	be.PutUint32(tcp[tcpAck:], uint32(t.Ack))
 	be.PutUint16(tcp[tcpDataOffset:], uint16(uint(size)/wordLen)<<12|uint16(t.Flags))
 	be.PutUint16(tcp[tcpWindow:], t.Window)
-	be.PutUint32(tcp[TCPChecksumOffset:], uint32(pseudo)<<16) // and an urgent pointer of zero
+	be.PutUint16(tcp[TCPChecksumOffset:], pseudo)
+	be.PutUint16(tcp[tcpUrgent:], 0)
 	return b
 }
