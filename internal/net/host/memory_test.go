@@ -198,3 +198,17 @@ func TestAConnectionThatTricklesGivesBackTheTablesOfItsBurst(t *testing.T) {
 		t.Errorf("got %d bytes held and %d received, want at most 1 MiB and over %d", held, b.received, burst)
 	}
 }
+
+func TestAWriterThatIsShortOfMemoryGoesOnWithEachAck(t *testing.T) {
+	// With 64 KiB each, the stalled streams fill three quarters of the sender's memory.
+	const limit, stalled = 4 * mebibyte, 50
+	p := newPair(t, setup{Paths: both("rate 1gbit delay 1ms"), Controller: both("cubic"), Limits: [2]host.Limits{{BufferBytes: limit}, {}}})
+	p.startStreams(t, stalled, true)
+	p.peakMemory(time.Second)
+	reader := p.startStreams(t, 1, false)[0]
+	p.peakMemory(200 * time.Millisecond)
+	const want = 100 * 24 << 10 // 24 KiB in each round trip
+	if reader.received < want {
+		t.Errorf("got %d bytes, want at least %d", reader.received, want)
+	}
+}

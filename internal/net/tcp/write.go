@@ -51,8 +51,9 @@ func (c *Conn) Write(now clock.Instant, p []byte) (int, error) {
 	if n < len(p) {
 		c.writer = writerBlocked
 	}
-	if n < fits {
+	if n < fits && c.sndEnd <= c.sndUna {
 		// Other connections hold the memory, and will not tell us when they free it.
+		// A writer with data of its own in the buffer is woken by the ACK for that.
 		c.timers.retryWrite = now.Add(writeRetryInterval)
 	}
 	return n, nil
