@@ -35,17 +35,19 @@ type network struct {
 // hop is one direction of a link.
 type hop struct {
 	*network
-	pipe  *emu.Pipe
-	timer clock.Timer
-	armed clock.Instant
+	pipe   *emu.Pipe
+	timer  clock.Timer
+	armed  clock.Instant
+	isLive bool
 	// next says where each path goes from here, counting from path number first.
-	next  []forwarder
+	next  []stop
 	first int
 }
 
-type forwarder interface {
-	// forward takes a parcel and those that follow it on the same path. It returns the next.
-	forward(first *emu.Parcel) *emu.Parcel
+// stop is a place on a path: a hop or, at the end, a port.
+type stop struct {
+	hop  *hop
+	port *port
 }
 
 func newNetwork(c clock.Clock, t trial) *network {
@@ -62,7 +64,7 @@ func newNetwork(c clock.Clock, t trial) *network {
 }
 
 func (n *network) newHop(spec emu.Spec, observer func(emu.Event)) *hop {
-	h := &hop{network: n, armed: clock.Never}
+	h := &hop{network: n, armed: clock.Never, isLive: n.virtual == nil}
 	h.pipe = emu.NewPipe(spec, mix(n.seed, forLinks, len(n.hops)), n.clock.Now())
 	h.pipe.Observe(observer)
 	if n.virtual != nil {
@@ -106,14 +108,16 @@ func (n *network) connect(f *flow) ([2]link.Link, error) {
 	return [2]link.Link{sender, receiver}, nil
 }
 
-func (n *network) lay(from *port, hops []*hop, to forwarder) {
+func (n *network) lay(from *port, hops []*hop, end *port) {
+	to := stop{port: end}
 	from.first, from.path = hops[0], emu.Path(n.paths)
 	for _, h := range slices.Backward(hops) {
 		if h.next == nil {
 			h.first = n.paths
 		}
-		h.next = append(h.next, make([]forwarder, n.paths-h.first+1-len(h.next))...)
-		h.next[n.paths-h.first], to = to, h
+		h.next = append(h.next, make([]stop, n.paths-h.first+1-len(h.next))...)
+		h.next[n.paths-h.first] = to
+		to = stop{hop: h}
 	}
 	n.paths++
 }
@@ -166,14 +170,6 @@ func (n *network) judge(run *Run, _ time.Duration) {
 	}
 }
 
-func (h *hop) forward(parcel *emu.Parcel) *emu.Parcel {
-	for path := parcel.Path(); parcel != nil && parcel.Path() == path; parcel = parcel.Next() {
-		h.pipe.Relay(parcel)
-	}
-	h.armBy(h.pipe.Next())
-	return parcel
-}
-
 // armBy has the timer fire no later than at.
 func (h *hop) armBy(at clock.Instant) {
 	if at < h.armed {
@@ -182,17 +178,30 @@ func (h *hop) armBy(at clock.Instant) {
 	}
 }
 
+// release passes on the packets that are due. Each run of one path goes as a batch.
 func (h *hop) release() {
+	now := h.armed // a simulated timer is never late
 	h.armed = clock.Never
-	now := h.now()
+	if h.isLive {
+		now = h.clock.Now()
+	}
 	parcel := h.pipe.Release(now)
-	if h.virtual == nil {
+	if h.isLive {
 		for late := parcel; late != nil; late = late.Next() {
 			h.lateness.Add(now.Sub(late.Due()))
 		}
 	}
 	for parcel != nil {
-		parcel = h.next[int(parcel.Path())-h.first].forward(parcel)
+		to := h.next[int(parcel.Path())-h.first]
+		if to.hop == nil {
+			parcel = to.port.deliver(parcel)
+			continue
+		}
+		to.hop.pipe.Relay(parcel)
+		if parcel.EndsRun() {
+			to.hop.armBy(to.hop.pipe.Next())
+		}
+		parcel = parcel.Next()
 	}
 	h.armBy(h.pipe.Next())
 }
@@ -222,15 +231,17 @@ func (p *port) Send(batch []link.Packet) {
 	p.first.armBy(p.first.pipe.Next())
 }
 
-func (p *port) forward(parcel *emu.Parcel) *emu.Parcel {
-	n := 0
-	for path := parcel.Path(); parcel != nil && parcel.Path() == path; parcel = parcel.Next() {
+// deliver takes a run of parcels, and returns the one after it.
+func (p *port) deliver(parcel *emu.Parcel) *emu.Parcel {
+	for n := 0; ; n++ {
 		if n == len(p.batch) {
 			p.batch = append(p.batch, link.Packet{})
 		}
 		parcel.Unpack(&p.batch[n])
-		n++
+		if parcel.EndsRun() {
+			p.receiver.Deliver(p.batch[:n+1])
+			return parcel.Next()
+		}
+		parcel = parcel.Next()
 	}
-	p.receiver.Deliver(p.batch[:n])
-	return parcel
 }

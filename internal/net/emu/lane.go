@@ -100,34 +100,26 @@ func (p *Pipe) accept(now clock.Instant, start []byte, size int, checksum link.C
 		p.acceptAny(now, start, size, checksum, path)
 		return
 	}
-	// The slot is filled first, since nothing needs the arguments afterwards. If the packet is dropped, it stays the tail.
+	// The slot is filled first, so that the arguments need not be kept. If the packet is dropped, it stays the tail.
 	slot := l.tail
 	if size > cap(slot.data) || len(start) > int(slot.room) {
 		slot.data = make([]byte, bufferSizes[classOf(size)])
 		slot.room = int32(len(slot.data))
 	}
-	if size != l.last.size {
-		l.last = p.tariffFor(size)
-	}
 	slot.arrived = now
 	slot.checksum = checksum
 	slot.path = path
 	slot.fill(start, size)
-	p.schedule()
-}
-
-// schedule works out when the packet in the lane's tail will leave, unless it is dropped.
-func (p *Pipe) schedule() {
-	l := &p.lane
-	if p.unmetered && l.freeAt <= l.tail.arrived {
+	if p.unmetered && l.freeAt <= slot.arrived {
 		p.backlog = 0
 		p.backlogBytes = 0
 		p.end = clock.Never
 	} else {
-		p.advanceLane(l.tail.arrived)
+		p.advanceLane(slot.arrived)
 	}
-	slot := l.tail
-	size := len(slot.data)
+	if size != l.last.size {
+		l.last = p.tariffFor(size)
+	}
 	p.meter.In.Packets++
 	p.meter.In.Bytes += int64(size)
 	cost := l.last.cost

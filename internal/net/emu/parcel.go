@@ -35,6 +35,9 @@ func (c *Parcel) Next() *Parcel {
 	return c.following
 }
 
+// EndsRun reports whether no parcel on the same path comes next.
+func (c *Parcel) EndsRun() bool { return c.isLast || c.following.path != c.path }
+
 // Path is the one that the packet was sent on.
 func (c *Parcel) Path() Path { return c.path }
 
