@@ -62,6 +62,14 @@ type Options struct {
 // parse adds to empty options. It skips unknown and wrongly sized options, and stops at a length that
 // cannot be right, keeping what came before it.
 func (o *Options) parse(b []byte) {
+	// Timestamps nearly always come first, padded as RFC 7323's appendix A recommends.
+	const paddedTimestamps = optNOP<<24 | optNOP<<16 | optTimestamps<<8 | timestampsSize
+	if len(b) >= TimestampsLen && be.Uint32(b) == paddedTimestamps {
+		o.HasTimestamps = true
+		o.TSVal = be.Uint32(b[4:])
+		o.TSEcr = be.Uint32(b[8:])
+		b = b[TimestampsLen:]
+	}
 	for len(b) >= optHeaderLen && b[0] != optEnd {
 		kind := b[0]
 		if kind == optNOP {

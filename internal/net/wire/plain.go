@@ -55,8 +55,8 @@ func AppendPlain(b []byte, pair Pair, ecn ECN, t *TCP, payloadLen int) []byte {
 		b = slices.Grow(b, IPv4Len+TCPLen)
 	}
 	b = b[:start+IPv4Len+TCPLen]
-	if !t.Options.isEmpty() {
-		b = t.Options.append(b)
+	if !t.isEmpty() {
+		b = t.append(b)
 	}
 	size := len(b) - start - IPv4Len
 	h := (*[IPv4Len + TCPLen]byte)(b[start:])

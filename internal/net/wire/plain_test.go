@@ -77,3 +77,17 @@ func TestParsePlainReadsWhatParseDoes(t *testing.T) {
 		}
 	})
 }
+
+func TestTimestampsAreReadAlikeWhereverTheyLie(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		sent := Options{HasTimestamps: true, TSVal: rapid.Uint32().Draw(t, "value"), TSEcr: rapid.Uint32().Draw(t, "echo")}
+		b := append(sent.append(nil), rapid.SliceOfN(rapid.ByteMax(optTimestamps+2), 0, 20).Draw(t, "more options")...)
+		b = b[:rapid.IntRange(0, len(b)).Draw(t, "size")]
+		var got, want Options
+		got.parse(b)
+		want.parse(append([]byte{optNOP}, b...)) // one more NOP rules out the short cut
+		if got != want {
+			t.Fatalf("%x: got %+v, want %+v", b, got, want)
+		}
+	})
+}
