@@ -74,6 +74,13 @@ func (b *buffer) release(budget *Budget, at offset) {
 
 // reset frees everything. The next byte stored is at or after at.
 func (b *buffer) reset(budget *Budget, at offset) {
-	b.release(budget, b.first+offset(b.pages.Len())*pageSize)
+	for i := range b.pages.Len() {
+		if slot := b.pages.At(i); *slot != nil {
+			budget.give(*slot)
+			*slot = nil
+		}
+	}
+	b.pages.Truncate(0)
+	b.held = 0
 	b.first = at
 }

@@ -87,12 +87,9 @@ func (c *Conn) sendSpace() (space, worthWaking int) {
 }
 
 func (c *Conn) wakeWriter() {
-	if c.writer == writerBlocked && c.timers.retryWrite == clock.Never {
-		c.wakeWriterIfRoom()
+	if c.writer != writerBlocked || c.timers.retryWrite != clock.Never {
+		return
 	}
-}
-
-func (c *Conn) wakeWriterIfRoom() {
 	if space, worthWaking := c.sendSpace(); space >= worthWaking {
 		c.writer = writerWoken
 		c.events |= Writable
