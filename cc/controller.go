@@ -15,11 +15,19 @@ func Per(bytes float64, d time.Duration) Rate {
 	if d <= 0 {
 		return 0
 	}
-	return Rate(bytes / d.Seconds())
+	return Rate(bytes / seconds(d))
 }
 
 // Bytes returns how much is sent at rate r in d.
-func (r Rate) Bytes(d time.Duration) float64 { return float64(r) * d.Seconds() }
+func (r Rate) Bytes(d time.Duration) float64 { return float64(r) * seconds(d) }
+
+// seconds is d.Seconds(), to the last bit, but quicker for the short times of most calls.
+func seconds(d time.Duration) float64 {
+	if uint64(d) < uint64(time.Second) {
+		return float64(d) / float64(time.Second)
+	}
+	return d.Seconds()
+}
 
 // Controller decides how much one connection may send. Calls never overlap.
 type Controller interface {

@@ -43,8 +43,8 @@ func (b *batch) addTCP(f *Flow, pair wire.Pair, out *tcp.Outgoing) {
 	p := b.next(headerStart, link.Partial, &f.Route)
 	if out.Len > 0 {
 		firstPiece := len(b.pieces)
-		for _, piece := range out.Data { // for one or two, this is quicker than a copy of the slice
-			b.pieces = append(b.pieces, piece)
+		for i := range out.Data { //nolint:staticcheck // for one or two, this is quicker than a copy of the slice
+			b.pieces = append(b.pieces, out.Data[i])
 		}
 		p.Tail = b.pieces[firstPiece:]
 		if out.Len > out.SegmentSize {

@@ -168,3 +168,25 @@ func (a *app) timeToSend(rtt, hostDelay time.Duration) time.Duration {
 	onTheWire := time.Duration(segments) * (a.facts[a.side].packetTime() + a.facts[1-a.side].packetTime()/10)
 	return time.Duration(rounds)*(rtt+hostDelay) + onTheWire
 }
+
+func TestAWriterWithMegabytesWaitingIsNotWokenForEachACK(t *testing.T) {
+	const profile = "bsd,window=4MiB"
+	p := newPair(t, setup{
+		Paths: [2]string{"rate 100mbit delay 5ms queue 10000", "delay 5ms"}, Profiles: [2]string{profile, "bsd,window=256KiB"},
+		Controller: [2]string{"newreno", "newreno"},
+	})
+	const size = 12 << 20
+	b := p.startBulk(t, size)
+	write := b.sender.Notify
+	wakes := 0
+	b.sender.Notify = func(events tcp.Events) {
+		wakes++
+		write(events)
+	}
+	if !p.run(1200*time.Millisecond, func() bool { return b.received == size }) {
+		t.Errorf("got %d bytes in 1.2 s, want %d", b.received, size)
+	}
+	if most := size / (64 << 10); wakes > most {
+		t.Errorf("got %d wake-ups, want at most %d", wakes, most)
+	}
+}

@@ -83,10 +83,10 @@ func (e *Endpoint) tick() {
 	e.host.touch(e)
 }
 
-// schedule sets the timer only if the deadline has become earlier. Most deadlines
+// wakeBy sets the timer only if the deadline has become earlier. Most deadlines
 // move later with each ACK, and one needless firing costs less than following them.
-func (e *Endpoint) schedule() {
-	if at := e.conn.Deadline(); at < e.timerAt {
+func (e *Endpoint) wakeBy(at clock.Instant) {
+	if at < e.timerAt {
 		e.timerAt = at
 		e.timer.Set(at)
 	}
@@ -96,7 +96,7 @@ func (e *Endpoint) schedule() {
 func (e *Endpoint) flush() {
 	e.touched = false
 	e.conn.Flush(e.host.now())
-	e.schedule()
+	e.wakeBy(e.conn.Deadline())
 	if e.host.config.Observe != nil {
 		e.observe()
 	}

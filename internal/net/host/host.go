@@ -237,7 +237,17 @@ func (h *Host) settle() {
 	}
 	h.busy = true
 	for len(h.touched) > 0 {
-		h.serveTouched()
+		if len(h.touched) > 1 {
+			h.serveTouched()
+			continue
+		}
+		// The same, for one connection, needs no second list.
+		e := h.touched[0]
+		h.touched[0] = nil
+		h.touched = h.touched[:0]
+		e.report()
+		e.flush()
+		h.out.flush()
 	}
 	if h.manager != nil {
 		h.runManager()
@@ -257,16 +267,6 @@ func (h *Host) settle() {
 // before any packet is queued, because packets point into send buffers that an
 // application could change.
 func (h *Host) serveTouched() {
-	if len(h.touched) == 1 {
-		// One connection needs no second list.
-		e := h.touched[0]
-		h.touched[0] = nil
-		h.touched = h.touched[:0]
-		e.report()
-		e.flush()
-		h.out.flush()
-		return
-	}
 	endpoints := h.touched
 	h.touched = h.spare[:0]
 	for _, e := range endpoints {

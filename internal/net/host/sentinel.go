@@ -76,7 +76,7 @@ func (e *Endpoint) updateSentinel() {
 	}
 	if first := h.sentinel(); first != nil {
 		first.conn.SetSentinel(true)
-		first.schedule()
+		first.wakeBy(first.conn.Deadline())
 	}
 }
 

@@ -173,7 +173,7 @@ func (c *Conn) advance(now clock.Instant, a *ack) {
 	c.sndNxt = max(c.sndNxt, a.acked)
 	if c.sndUna >= c.sndEnd {
 		c.sndBuf.reset(&c.env.Memory, c.sndEnd)
-	} else {
+	} else if c.sndUna >= c.sndBuf.first+pageSize {
 		c.sndBuf.release(&c.env.Memory, c.sndUna)
 	}
 	if c.timers.timeouts > 0 {

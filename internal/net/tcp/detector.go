@@ -18,9 +18,9 @@ const (
 var detectors = map[string]func() detector{
 	rackRecovery:               func() detector { return new(rack) },
 	sackRecovery:               func() detector { return new(sackCounter) },
-	string(cc.NewRenoRecovery): func() detector { return newReno{} },
-	string(cc.RenoRecovery):    func() detector { return reno{} },
-	string(cc.TahoeRecovery):   func() detector { return tahoe{} },
+	string(cc.NewRenoRecovery): func() detector { return new(newReno) },
+	string(cc.RenoRecovery):    func() detector { return new(reno) },
+	string(cc.TahoeRecovery):   func() detector { return new(tahoe) },
 	string(cc.VegasRecovery):   func() detector { return new(vegasDetector) },
 }
 

@@ -29,7 +29,7 @@ func (c *Conn) resendHead(a *ack) {
 // tahoe treats three duplicate ACKs as it does a timeout.
 type tahoe struct{ stateless }
 
-func (tahoe) onAck(c *Conn, a *ack) {
+func (*tahoe) onAck(c *Conn, a *ack) {
 	if !c.thirdDuplicate(a) {
 		return
 	}
@@ -43,7 +43,7 @@ func (tahoe) onAck(c *Conn, a *ack) {
 // reno is RFC 5681 section 3.2. It cuts once for each loss that it repairs.
 type reno struct{ stateless }
 
-func (reno) onAck(c *Conn, a *ack) {
+func (*reno) onAck(c *Conn, a *ack) {
 	if a.advance > 0 && c.recovery.phase == phaseFastRecovery {
 		c.endRecovery()
 	}
@@ -56,7 +56,7 @@ func (reno) onAck(c *Conn, a *ack) {
 // newReno is RFC 6582: an ACK for part of the window shows the next loss.
 type newReno struct{ stateless }
 
-func (newReno) onAck(c *Conn, a *ack) {
+func (*newReno) onAck(c *Conn, a *ack) {
 	partial := a.advance > 0 && c.recovery.phase == phaseFastRecovery
 	if partial || c.thirdDuplicate(a) {
 		c.resendHead(a)

@@ -227,6 +227,8 @@ func (c *Conn) receiveOutOfOrder(now clock.Instant, start offset, data []byte, f
 		got.end++
 	}
 	r.gaps.add(got)
-	r.noteRecent(start)
+	if c.useSACK {
+		r.noteRecent(start)
+	}
 	c.growBehindGap(got.end)
 }

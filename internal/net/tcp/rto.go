@@ -65,6 +65,9 @@ func eventTicks(rto, tick time.Duration) int64 {
 // event timer supplies the last tick, by firing only on a tick.
 func (c *Conn) timeoutFrom(now clock.Instant) clock.Instant {
 	tick := c.env.Tick
+	if tick == time.Nanosecond {
+		return now.Add(c.rto()) // which is what the division below would come to
+	}
 	return now.Add(time.Duration(eventTicks(c.rto(), tick)-1) * tick)
 }
 

@@ -63,7 +63,7 @@ func TestHeaderPredictionChangesNothing(t *testing.T) {
 	}
 }
 
-func TestShortCutsOfFlushAndDeadlineChangeNothing(t *testing.T) {
+func TestShortCutsOfTheSenderAndItsTimersChangeNothing(t *testing.T) {
 	rests := 0
 	eachRandomRun(t, func(program []byte, profile Profile, spec *cc.Spec) {
 		d := newDriver(t, program)
@@ -80,6 +80,10 @@ func TestShortCutsOfFlushAndDeadlineChangeNothing(t *testing.T) {
 				if got := c.Deadline(); got != want {
 					t.Fatalf("got the deadline %v, want %v", got, want)
 				}
+			}
+			tick := d.c.env.Tick
+			if got, want := d.c.timeoutFrom(0), clock.Instant(eventTicks(d.c.rto(), tick)-1)*clock.Instant(tick); got != want {
+				t.Fatalf("got a timeout at %v, want %v", got, want)
 			}
 			if d.c.recovery.isUncapped() && d.c.congestionWindow() != d.c.control.Window() {
 				t.Fatalf("got a window of %d, want the controller's %d", d.c.congestionWindow(), d.c.control.Window())
