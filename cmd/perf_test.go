@@ -94,7 +94,10 @@ func TestBufferMemoryLimitsTheWindowAtEitherEnd(t *testing.T) {
 	roomy := s.fileDaemon()
 	s.ok("perf -n 1K -w 4M" + roomy.to)
 	s.finish(s.start("perf -n 1K -w 4M --buffer-memory 8MiB"+roomy.to), 1, "allow 3145728 bytes")
-	small := s.fileDaemon("--buffer-memory", "8MiB")
+	small := s.fileDaemon("--buffer-memory", "8MiB", "--control", "small")
+	if status := s.ok("status --control small"); !strings.Contains(status, "of at most 8.00 MiB") {
+		t.Errorf("got %s, want the limit in the status", status)
+	}
 	s.ok("perf -n 1K -w 3M" + small.to)
 	s.finish(s.start("perf -n 1K -w 4M"+small.to), 1, "--buffer-memory")
 }

@@ -75,7 +75,11 @@ func (l *local) printStatus(s *control.Status, err error) error {
 	}
 	row("udp", describeUDP(s.UDP))
 	row("dropped datagrams", listDrops(s.UDP.Dropped))
-	row("memory", fmt.Sprintf("%s live, %s in buffers, %d goroutines", units.FormatBytes(int64(s.HeapBytes)), units.FormatBytes(int64(s.BufferBytes)), s.Goroutines))
+	buffers := units.FormatBytes(int64(s.BufferBytes)) + " in buffers"
+	if s.BufferLimit > 0 { // an older daemon does not tell
+		buffers += " of at most " + units.FormatBytes(int64(s.BufferLimit))
+	}
+	row("memory", fmt.Sprintf("%s live, %s, %d goroutines", units.FormatBytes(int64(s.HeapBytes)), buffers, s.Goroutines))
 	return table.Flush()
 }
 

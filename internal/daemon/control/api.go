@@ -26,6 +26,8 @@ type Status struct {
 	Resent      int64 `json:"retransmitted_bytes"`
 	Received    int64 `json:"received_bytes"`
 	Timeouts    int64 `json:"timeouts"`
+	// BufferLimit is --buffer-memory, or what was taken from the machine.
+	BufferLimit int `json:"buffer_limit_bytes"`
 	// Dropped counts packets by cause.
 	Dropped map[string]int64 `json:"dropped_packets"`
 	Tunnel  Tunnel           `json:"tunnel"`

@@ -96,6 +96,7 @@ func (d *Daemon) Status() Status {
 		},
 		Goroutines: runtime.NumGoroutine(), HeapBytes: cmp.Or(heap[0].Value.Uint64(), heap[1].Value.Uint64()),
 	}
+	s.BufferLimit = d.options.Limits().BufferBytes
 	s.UDP = udpOf(&t.Datagrams)
 	for _, n := range d.stacks {
 		s.add(n)
