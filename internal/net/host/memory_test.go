@@ -212,3 +212,29 @@ func TestAWriterThatIsShortOfMemoryGoesOnWithEachAck(t *testing.T) {
 		t.Errorf("got %d bytes, want at least %d", reader.received, want)
 	}
 }
+
+func TestAWriterIsNotWokenWhileThereIsNoMemoryForIt(t *testing.T) {
+	// The writers want more than all of the memory, so some are refused a page while they hold one.
+	const writers = 7
+	for _, profile := range []string{"", "window=1MiB"} {
+		p := newPair(t, setup{Paths: both("delay 10ms"), Profiles: [2]string{profile, ""}, Limits: bufferLimit(272 << 10)})
+		fruitless := 0
+		for range writers {
+			sender, err := p.hosts[0].Dial(p.server)
+			must(t, err)
+			sender.Notify = func(tcp.Events) {
+				n, err := sender.Write(streamAt(0, patternPeriod))
+				must(t, err)
+				if n == 0 {
+					fruitless++
+				}
+				if fruitless > 10_000 {
+					t.Fatalf("profile %q: got %d wake-ups without room, want few", profile, fruitless)
+				}
+			}
+		}
+		if peak := p.peakMemory(2 * time.Second)[0]; peak != 272<<10 {
+			t.Errorf("profile %q: got at most %d bytes in buffers, want all of the memory used", profile, peak)
+		}
+	}
+}

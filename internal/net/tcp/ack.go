@@ -176,6 +176,7 @@ func (c *Conn) advance(now clock.Instant, a *ack) {
 	} else if c.sndUna >= c.sndBuf.first+pageSize {
 		c.sndBuf.release(&c.env.Memory, c.sndUna)
 	}
+	c.timers.retryWrite = clock.Never // a writer that was short of memory may find some now
 	if c.timers.timeouts > 0 {
 		c.extendBackoff(now)
 	}

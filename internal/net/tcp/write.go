@@ -51,9 +51,9 @@ func (c *Conn) Write(now clock.Instant, p []byte) (int, error) {
 	if n < len(p) {
 		c.writer = writerBlocked
 	}
-	if n < fits && c.sndEnd <= c.sndUna {
+	if n < fits {
 		// Other connections hold the memory, and will not tell us when they free it.
-		// A writer with data of its own in the buffer is woken by the ACK for that.
+		// An ACK for data of its own ends the wait sooner.
 		c.timers.retryWrite = now.Add(writeRetryInterval)
 	}
 	return n, nil
