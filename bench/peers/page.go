@@ -40,7 +40,8 @@ type browser struct {
 }
 
 func init() {
-	tunnels := []tunnel{vegasTUN, vegasForward, wireGuard("wireguard-go", "bbr")}
+	// CUBIC takes far longer on this path. Loads are also slower with the kernel's initial window of ten segments.
+	tunnels := []tunnel{vegasTUN, vegasForward, wireGuard(innerTCP{controller: "bbr", initialWindow: 100})}
 	for _, b := range []browser{
 		{work: "page", requests: 6}, // a browser's limit for one host
 		{work: "page-h2", requests: pageObjects, http2: true},

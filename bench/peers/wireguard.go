@@ -21,20 +21,27 @@ const (
 	wireGuardMTU = 1440
 )
 
+// innerTCP is how the kernel's TCP runs inside WireGuard.
+type innerTCP struct {
+	controller string
+	// initialWindow is in segments. Zero leaves the kernel's ten.
+	initialWindow int
+}
+
 // A wireGuardEnd is one of the two machines.
 type wireGuardEnd struct {
 	outer netip.AddrPort
 	inner netip.Addr
 }
 
-// wireGuard is wireguard-go with the kernel's TCP inside it, under controller. It turns
-// on its TUN and UDP offloads and its socket buffers of 7 MiB by itself.
-func wireGuard(name, controller string) tunnel {
+// wireGuard is wireguard-go with the kernel's TCP inside it. It turns on
+// its TUN and UDP offloads and its socket buffers of 7 MiB by itself.
+func wireGuard(inside innerTCP) tunnel {
 	near := wireGuardEnd{netip.AddrPortFrom(nearHost, farEnd.Port()), netip.MustParseAddr("10.9.0.1")}
 	far := wireGuardEnd{farEnd, destination.Addr()}
-	return peerTunnel(name, destination,
-		func() error { return far.serve(near, controller) },
-		func() error { return near.serve(far, controller) })
+	return peerTunnel("wireguard-go-"+inside.controller, destination,
+		func() error { return far.serve(near, inside) },
+		func() error { return near.serve(far, inside) })
 }
 
 // key is no secret: the path leads nowhere else.
@@ -44,16 +51,16 @@ func (e wireGuardEnd) key() *ecdh.PrivateKey {
 	return key
 }
 
-func (e wireGuardEnd) serve(peer wireGuardEnd, controller string) error {
+func (e wireGuardEnd) serve(peer wireGuardEnd, inside innerTCP) error {
 	collectLessOften()
-	inside, err := tun.CreateTUN(wireGuardDevice, wireGuardMTU)
+	packets, err := tun.CreateTUN(wireGuardDevice, wireGuardMTU)
 	if err != nil {
 		return err
 	}
-	if inside.BatchSize() == 1 {
+	if packets.BatchSize() == 1 {
 		return errors.New("wireguard-go found no TUN offload")
 	}
-	wg := device.NewDevice(inside, conn.NewDefaultBind(), device.NewLogger(device.LogLevelError, ""))
+	wg := device.NewDevice(packets, conn.NewDefaultBind(), device.NewLogger(device.LogLevelError, ""))
 	config := fmt.Sprintf("private_key=%x\nlisten_port=%d\npublic_key=%x\nendpoint=%v\nallowed_ip=%v/32\n",
 		e.key().Bytes(), e.outer.Port(), peer.key().PublicKey().Bytes(), peer.outer, peer.inner)
 	err = errors.Join(wg.IpcSet(config), wg.Up(), addAddress(wireGuardDevice, netip.PrefixFrom(e.inner, 32)))
@@ -64,6 +71,8 @@ func (e wireGuardEnd) serve(peer wireGuardEnd, controller string) error {
 	if err != nil {
 		return err
 	}
-	route := &netlink.Route{LinkIndex: link.Attrs().Index, Dst: ipNet(netip.PrefixFrom(peer.inner, 32)), Congctl: controller}
-	return netlink.RouteAdd(route)
+	return netlink.RouteAdd(&netlink.Route{
+		LinkIndex: link.Attrs().Index, Dst: ipNet(netip.PrefixFrom(peer.inner, 32)),
+		Congctl: inside.controller, InitCwnd: inside.initialWindow, InitRwnd: inside.initialWindow,
+	})
 }
