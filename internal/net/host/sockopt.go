@@ -38,3 +38,6 @@ func (e *Endpoint) RaiseWindow(window int) {
 	e.conn.RaiseWindow(window)
 	e.changed()
 }
+
+// BurstAfterIdle is that of tcp.Conn.
+func (e *Endpoint) BurstAfterIdle() { e.conn.BurstAfterIdle() }

@@ -86,7 +86,7 @@ func (c *Conn) noteSent(now clock.Instant, bytes int, retransmission bool) {
 		u.validatedAt = now
 	}
 	c.recovery.prr.out += bytes
-	c.pacer.tokens -= float64(bytes)
+	c.pacer.charge(bytes)
 	c.control.OnSent(sent)
 }
 

@@ -29,6 +29,23 @@ type pacer struct {
 	filledAt clock.Instant
 	// short asks for the bursts of an L4S sender.
 	short bool
+	// burstsAfterIdle turns on unpaced, the bytes that may still pass without tokens.
+	burstsAfterIdle bool
+	unpaced         int32
+}
+
+// BurstAfterIdle lets an initial window leave unpaced whenever data is written while none is on
+// its way, as QUIC may (RFC 9002 section 7.7). A short answer is then not spread over a round trip.
+func (c *Conn) BurstAfterIdle() { c.pacer.burstsAfterIdle = true }
+
+// charge accounts for bytes that were sent.
+func (p *pacer) charge(bytes int) {
+	if bytes <= int(p.unpaced) {
+		p.unpaced -= int32(bytes)
+		return
+	}
+	p.unpaced = 0
+	p.tokens -= float64(bytes)
 }
 
 func (p *pacer) burstTime() time.Duration {
@@ -41,6 +58,9 @@ func (p *pacer) burstTime() time.Duration {
 // allow returns how many of want bytes may go now, which is at least unit. If
 // none may, it returns when to ask again. due is when it was last told to.
 func (p *pacer) allow(now, due clock.Instant, rate cc.Rate, tick time.Duration, want, unit int) (int, clock.Instant) {
+	if unit <= int(p.unpaced) {
+		return min(want, int(p.unpaced)), clock.Never
+	}
 	burst := rate.Bytes(p.burstTime())
 	depth := max(burst, minBucketSegments*float64(unit))
 	if now > due {

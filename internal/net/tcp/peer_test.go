@@ -206,6 +206,8 @@ func (p *peer) call(verb string, w *words) {
 		p.endpoint.Abort()
 	case "raise-window":
 		p.endpoint.RaiseWindow(w.number())
+	case "burst-after-idle":
+		p.endpoint.BurstAfterIdle()
 	case "cork":
 		p.endpoint.SetCork(w.next() == "on")
 	case "switch":

@@ -43,6 +43,9 @@ func (c *Conn) Write(now clock.Instant, p []byte) (int, error) {
 	case c.sndFin != noOffset:
 		return 0, syscall.EPIPE
 	}
+	if c.pacer.burstsAfterIdle && c.hasNothingToDeliver() {
+		c.pacer.unpaced = int32(c.env.Profile.InitialWindow * c.path.mss)
+	}
 	space, _ := c.sendSpace()
 	fits := min(len(p), max(space, 0))
 	n := c.sndBuf.write(&c.env.Memory, c.sndEnd, p[:fits], false)
