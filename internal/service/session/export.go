@@ -32,7 +32,15 @@ func (c *Conn) StackConn() (*stack.Conn, error) {
 
 // RaiseWindow lets the session send with a congestion window that an earlier one has earned on its path.
 func (c *Conn) RaiseWindow(window int) {
+	c.tune(func(e *host.Endpoint) { e.RaiseWindow(window) })
+}
+
+// BurstAfterIdle is for a dialogue: the start of each turn is sent without pacing.
+func (c *Conn) BurstAfterIdle() { c.tune((*host.Endpoint).BurstAfterIdle) }
+
+// tune does nothing to a session that does not run on a stack.
+func (c *Conn) tune(f func(*host.Endpoint)) {
 	if conn, err := c.StackConn(); err == nil {
-		conn.WithEndpoint(func(_ *host.Host, e *host.Endpoint) { e.RaiseWindow(window) })
+		conn.WithEndpoint(func(_ *host.Host, e *host.Endpoint) { f(e) })
 	}
 }

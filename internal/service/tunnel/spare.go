@@ -84,6 +84,7 @@ func (w *spareWindows) forget() {
 
 // carry is the function of that name, with a spare window for the session and one from it.
 func (w *spareWindows) carry(ctx context.Context, l local, c *session.Conn, counters *Counters) {
+	c.BurstAfterIdle()
 	carry(ctx, l, &borrower{Conn: c, spares: w}, counters)
 	w.leave(outerAddr(c), c.Stats(), time.Now())
 }
