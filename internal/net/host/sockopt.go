@@ -41,3 +41,6 @@ func (e *Endpoint) RaiseWindow(window int) {
 
 // BurstAfterIdle is that of tcp.Conn.
 func (e *Endpoint) BurstAfterIdle() { e.conn.BurstAfterIdle() }
+
+// RepeatLoneSegments is that of tcp.Conn.
+func (e *Endpoint) RepeatLoneSegments() { e.conn.RepeatLoneSegments() }

@@ -208,6 +208,8 @@ func (p *peer) call(verb string, w *words) {
 		p.endpoint.RaiseWindow(w.number())
 	case "burst-after-idle":
 		p.endpoint.BurstAfterIdle()
+	case "repeat-lone":
+		p.endpoint.RepeatLoneSegments()
 	case "cork":
 		p.endpoint.SetCork(w.next() == "on")
 	case "switch":

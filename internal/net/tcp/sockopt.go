@@ -22,6 +22,7 @@ type socketOptions struct {
 	sendBuffer    int
 	probeInterval time.Duration
 	probeCount    int
+	repeatLone    bool
 }
 
 // usableBuffer raises a size to two segments, so that the flow of data does not

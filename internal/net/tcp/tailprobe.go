@@ -12,7 +12,13 @@ const (
 	probeTimeoutRounds = 2
 	// minProbeTimeout keeps a pause of the peer's scheduler from passing for loss.
 	minProbeTimeout = 10 * time.Millisecond
+	// repeatDivisor leaves a sixteenth of a round trip for the writer to go on, or a burst of loss to pass.
+	repeatDivisor = 16
 )
+
+// RepeatLoneSegments is for a dialogue over a path that loses packets. When only one segment is in flight,
+// the tail probe follows it closely, and saves the timeout that its loss would cost. That still counts as a loss.
+func (c *Conn) RepeatLoneSegments() { c.options.repeatLone = true }
 
 // tailProbe is a probe in flight (RFC 8985 section 7). At the tail of a burst
 // nothing else would provoke the ACK that RACK needs.
@@ -49,6 +55,9 @@ func (c *Conn) scheduleTailProbe(now clock.Instant) {
 	timeout := max(probeTimeoutRounds*c.rtt.srtt, minProbeTimeout) + c.env.ClockStep
 	if c.board.segments.Len() == 1 {
 		timeout += rtoMargin // its ACK may be delayed
+		if c.options.repeatLone && c.sndNxt == c.sndEnd {
+			timeout = c.rtt.srtt / repeatDivisor
+		}
 	}
 	c.timers.tailProbe = min(now.Add(timeout), c.timers.retransmit)
 }
@@ -93,4 +102,7 @@ func (c *Conn) checkTailProbe(a *ack) {
 		c.control.OnLoss(cc.Loss{Flow: flow, Bytes: c.path.mss, NewEvent: true})
 	}
 	c.tailProbe = tailProbe{}
+	if c.options.repeatLone {
+		c.armTailProbe(a.now) // for what was sent while this probe was out
+	}
 }
