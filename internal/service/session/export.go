@@ -4,7 +4,6 @@ import (
 	"crypto/tls"
 	"errors"
 
-	"github.com/vegas-tcp/vegas/internal/net/host"
 	"github.com/vegas-tcp/vegas/stack"
 )
 
@@ -28,19 +27,4 @@ func (c *Conn) StackConn() (*stack.Conn, error) {
 		return nil, errors.New("the session does not run on a stack")
 	}
 	return conn, nil
-}
-
-// RaiseWindow lets the session send with a congestion window that an earlier one has earned on its path.
-func (c *Conn) RaiseWindow(window int) {
-	c.tune(func(e *host.Endpoint) { e.RaiseWindow(window) })
-}
-
-// BurstAfterIdle is for a dialogue: the start of each turn is sent without pacing.
-func (c *Conn) BurstAfterIdle() { c.tune((*host.Endpoint).BurstAfterIdle) }
-
-// tune does nothing to a session that does not run on a stack.
-func (c *Conn) tune(f func(*host.Endpoint)) {
-	if conn, err := c.StackConn(); err == nil {
-		conn.WithEndpoint(func(_ *host.Host, e *host.Endpoint) { f(e) })
-	}
 }

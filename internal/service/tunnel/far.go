@@ -25,8 +25,8 @@ type Far struct {
 	// Accepting ends when the daemon begins to drain, and warm sessions with it.
 	Accepting context.Context
 
-	quiet  throttle
-	spares spareWindows
+	quiet   throttle
+	history history
 }
 
 // Serve is a session.Handler.
@@ -43,6 +43,7 @@ func (f *Far) Serve(ctx context.Context, c *session.Conn, log *slog.Logger) erro
 		return err
 	}
 	c.SetLabel(Service + " " + target.String())
+	f.history.prepare(c)
 	f.Counters.Active.Add(1)
 	defer f.Counters.Active.Add(-1)
 	conn, refused := f.dial(ctx, target)
@@ -55,7 +56,7 @@ func (f *Far) Serve(ctx context.Context, c *session.Conn, log *slog.Logger) erro
 	}
 	s := newSocket(conn)
 	_ = frame.Write(c, &outcome{Bound: conn.LocalAddr().String()}) // carry deals with a session that has failed
-	f.spares.carry(ctx, s, c, f.Counters)
+	f.history.carry(ctx, s, c, f.Counters)
 	return nil
 }
 

@@ -26,7 +26,7 @@ type Near struct {
 	counters  *Counters
 	log       *slog.Logger
 	quiet     throttle
-	spares    spareWindows
+	history   history
 
 	// peerHost is the far end's name or address, without the port.
 	peerHost string
@@ -81,7 +81,7 @@ func (n *Near) Warm() {
 
 // NetworkChanged says that a link, an address or a route of this machine came or went.
 func (n *Near) NetworkChanged() {
-	n.spares.forget()
+	n.history.spares.forget()
 	n.keeper.changed.raise()
 	n.keeper.pulse.wakeConnections()
 }
@@ -158,7 +158,7 @@ func (n *Near) Intercept(s *stack.Stack) {
 			return
 		}
 		_ = app.SetKeepAlive(time.Minute) // a machine behind this one may vanish
-		n.spares.carry(n.carrying, app, c.Conn, n.counters)
+		n.history.carry(n.carrying, app, c.Conn, n.counters)
 	})
 }
 
@@ -166,7 +166,7 @@ func (n *Near) Intercept(s *stack.Stack) {
 func (n *Near) Forward(address string, t Target) (net.Addr, error) {
 	bound, err := n.listen(address, func(app *socket) {
 		if c, refused := n.open(t); refused == nil {
-			n.spares.carry(n.carrying, app, c.Conn, n.counters)
+			n.history.carry(n.carrying, app, c.Conn, n.counters)
 		}
 	})
 	if err == nil {

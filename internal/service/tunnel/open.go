@@ -69,7 +69,7 @@ func (n *Near) connectWhileUp(ctx context.Context, t Target) (*session.Conn, out
 func (n *Near) connect(ctx context.Context, t Target) (*session.Conn, outcome, error) {
 	if c := n.pool.take(); c != nil {
 		c.SetUserTimeout(warmTimeout)
-		o, err := ask(ctx, c, t)
+		o, err := n.ask(ctx, c, t)
 		c.SetUserTimeout(0)
 		if !errors.Is(err, frame.ErrLost) {
 			return c, o, err
@@ -80,14 +80,15 @@ func (n *Near) connect(ctx context.Context, t Target) (*session.Conn, outcome, e
 	if err != nil {
 		return nil, outcome{}, err
 	}
-	o, err := ask(ctx, c, t)
+	o, err := n.ask(ctx, c, t)
 	return c, o, err
 }
 
 // ask has the far end dial t, and ends c unless that worked.
-func ask(ctx context.Context, c *session.Conn, t Target) (outcome, error) {
+func (n *Near) ask(ctx context.Context, c *session.Conn, t Target) (outcome, error) {
 	stop := context.AfterFunc(ctx, c.Abort)
 	c.SetLabel(Service + " " + t.String())
+	n.history.prepare(c)
 	var o outcome
 	err := frame.Write(c, &t)
 	if err == nil {

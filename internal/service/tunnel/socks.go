@@ -58,7 +58,7 @@ func (n *Near) SOCKS(address string) (net.Addr, error) {
 			return
 		}
 		replySOCKSAt(app, replySucceeded, c.bound)
-		n.spares.carry(n.carrying, app, c.Conn, n.counters)
+		n.history.carry(n.carrying, app, c.Conn, n.counters)
 	})
 }
 

@@ -1,14 +1,11 @@
 package tunnel
 
 import (
-	"context"
-	"net"
 	"net/netip"
 	"slices"
 	"sync"
 	"time"
 
-	"github.com/vegas-tcp/vegas/internal/service/session"
 	"github.com/vegas-tcp/vegas/stack"
 )
 
@@ -22,8 +19,6 @@ const (
 	spareDivisor = 2
 	// smallTransfer is about what the usual initial window holds. A connection that sends less needs no other.
 	smallTransfer = 12 << 10
-	// minSpareRTT leaves out the paths on which slow start is over before anyone notices.
-	minSpareRTT = 10 * time.Millisecond
 )
 
 // spareWindows passes the congestion windows of finished connections on to new ones to the
@@ -42,7 +37,7 @@ type spare struct {
 
 // leave keeps what a finished connection has shown the path to carry.
 func (w *spareWindows) leave(peer netip.AddrPort, s stack.Stats, now time.Time) {
-	if s.MinRTT < minSpareRTT {
+	if s.MinRTT < longRoundTrip {
 		return
 	}
 	// The part of a window that only sat in a queue is of no use.
@@ -80,35 +75,4 @@ func (w *spareWindows) forget() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.spares = nil
-}
-
-// carry is the function of that name, with a spare window for the session and one from it.
-func (w *spareWindows) carry(ctx context.Context, l local, c *session.Conn, counters *Counters) {
-	c.BurstAfterIdle()
-	carry(ctx, l, &borrower{Conn: c, spares: w}, counters)
-	w.leave(outerAddr(c), c.Stats(), time.Now())
-}
-
-// borrower is a session that takes a spare window once it has more than a little to send.
-type borrower struct {
-	*session.Conn
-	// spares is nil after that.
-	spares  *spareWindows
-	written int
-}
-
-func (b *borrower) Write(p []byte) (int, error) {
-	if b.spares != nil {
-		b.written += len(p)
-		if b.written > smallTransfer {
-			b.RaiseWindow(b.spares.take(outerAddr(b.Conn), time.Now()))
-			b.spares = nil
-		}
-	}
-	return b.Conn.Write(p)
-}
-
-func outerAddr(c *session.Conn) netip.AddrPort {
-	addr, _ := c.RemoteAddr().(*net.TCPAddr) // nil gives the zero value
-	return addr.AddrPort()
 }
