@@ -128,6 +128,14 @@ func TestParcelsTravelAsPacketsDo(t *testing.T) {
 			general[i].pool.room = room
 		}
 		quick[0].Unmetered()
+		var got, want []link.Packet
+		compare := func() {
+			if withLanes {
+				sameBatches(t, withoutHollowPayloads(got), withoutHollowPayloads(want))
+			} else {
+				sameBatches(t, got, want)
+			}
+		}
 		now := epoch
 		for step := range 100 {
 			now = now.Add(drawWait(t))
@@ -143,7 +151,8 @@ func TestParcelsTravelAsPacketsDo(t *testing.T) {
 			for _, packet := range general[0].Dequeue(now) {
 				general[1].Enqueue(packet.Arrived, &packet)
 			}
-			var got []link.Packet
+			compare() // the last batch is still lent
+			got = nil
 			for parcel := quick[1].Release(now); parcel != nil; parcel = parcel.Next() {
 				if parcel.Path() != path {
 					t.Fatalf("got path %d, want %d", parcel.Path(), path)
@@ -152,11 +161,8 @@ func TestParcelsTravelAsPacketsDo(t *testing.T) {
 				parcel.Unpack(&out)
 				got = append(got, out)
 			}
-			want := general[1].Dequeue(now)
-			if withLanes {
-				got, want = withoutHollowPayloads(got), withoutHollowPayloads(want)
-			}
-			sameBatches(t, got, want)
+			want = general[1].Dequeue(now)
+			compare()
 			for i := range quick {
 				if quick[i].Next() != general[i].Next() || quick[i].Fenced() != general[i].Fenced() {
 					t.Fatalf("pipe %d: got %v from Next and %d fenced, want %v and %d",

@@ -47,6 +47,9 @@ func TestHeaderPredictionChangesNothing(t *testing.T) {
 				c, r := &d.c, &d.c.rcv
 				offsets := [4]offset{r.next, r.edge, c.sndUna, c.sndEdge}
 				all = append(all, moment{c.Stats(), c.timers, c.stamps, c.heartbeat, offsets, r.arrivedAt, r.ack, r.echoECN})
+				if len(all)%20 == 0 && c.mayUsePath() {
+					c.startProbing(d.now) // which the program alone seldom brings about
+				}
 			}
 			d.run(profile, spec)
 			return all
