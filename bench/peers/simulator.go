@@ -5,6 +5,7 @@ package main
 import (
 	"fmt"
 	"os/exec"
+	"runtime"
 	"strconv"
 	"strings"
 	"time"
@@ -58,6 +59,7 @@ $ns run
 )
 
 func simulate() (figures, error) {
+	runtime.GOMAXPROCS(1) // or the garbage collector would have a second core
 	began := time.Now()
 	result, err := runScenario(dumbbell, runner.Sim)
 	if err != nil {
