@@ -161,7 +161,7 @@ func TestAReaderThatSlowsDownGivesItsBufferBack(t *testing.T) {
 
 func TestTheRecordsOfTinySegmentsCountAgainstTheLimit(t *testing.T) {
 	// The peer asks for segments that are smaller than their records, and then falls silent.
-	const limit, recordBytes = 4 * mebibyte, 64
+	const limit, recordBytes = 4 * mebibyte, 72
 	p := newPair(t, setup{
 		Paths:      [2]string{"delay 50ms queue 1000000", "delay 50ms queue 1000000 at 2s loss 100%"},
 		Profiles:   both("mss=76"),

@@ -2,6 +2,7 @@ package tcp
 
 import (
 	"time"
+	"unsafe"
 
 	"github.com/vegas-tcp/vegas/stack/clock"
 )
@@ -11,9 +12,9 @@ import (
 
 const (
 	// The sizes of the tables' entries.
-	segmentEntryBytes = 64
-	pageEntryBytes    = 8
-	gapEntryBytes     = 16
+	segmentEntryBytes = int(unsafe.Sizeof(segment{}))
+	pageEntryBytes    = int(unsafe.Sizeof((*page)(nil)))
+	gapEntryBytes     = int(unsafe.Sizeof(span{}))
 
 	// maxSegments limits the segments in flight. The largest window fits, in segments of a kilobyte.
 	maxSegments = 1 << 20
