@@ -12,7 +12,7 @@ import (
 )
 
 func init() {
-	tunnels := []tunnel{vegasTUN, vegasForward, wireGuard(innerTCP{controller: kernelController}), quicForward}
+	tunnels := []tunnel{vegasTUN, vegasForward, wireGuard(innerTCP{controller: kernelController}), quicForward, quicForwardOneThread}
 	works = append(works,
 		throughTunnels("tunnel-up", func(t tunnel) (figures, error) { return iperf(t) }, tunnels...),
 		throughTunnels("tunnel-down", func(t tunnel) (figures, error) { return iperf(t, "--reverse") }, tunnels...))

@@ -13,7 +13,10 @@ import (
 // quicForward forwards a TCP port over quic-go as the QUIC proxies do: one connection, a stream
 // for each of the application's, and a plain copy each way. It is not any of those programs.
 // They replace quic-go's controller, so this says nothing of their speed on a lossy path.
-var quicForward = peerTunnel("quic-forward", forwarded, serveQUICFar, serveQUICNear)
+var (
+	quicForward          = peerTunnel("quic-forward", forwarded, serveQUICFar, serveQUICNear)
+	quicForwardOneThread = peerTunnel("quic-forward-1", forwarded, onOneThread(serveQUICFar), onOneThread(serveQUICNear))
+)
 
 func serveQUICFar() error {
 	l, err := listenQUIC(farEnd.String())

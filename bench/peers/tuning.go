@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"runtime"
 	"runtime/debug"
 	"syscall"
 
@@ -47,3 +48,12 @@ func setLoopbackController() error {
 // collectLessOften is what users of a Go peer that allocates would set. Its heap is so
 // small here that, at Go's default of 100, the collector would run all the time.
 func collectLessOften() { debug.SetGCPercent(800) }
+
+// onOneThread is serve with GOMAXPROCS=1. Where both ends share two cores, quic-go is much faster
+// so, because its goroutines no longer wake other threads. With more cores it may be slower, so both ways run.
+func onOneThread(serve func() error) func() error {
+	return func() error {
+		runtime.GOMAXPROCS(1)
+		return serve()
+	}
+}

@@ -40,7 +40,7 @@ var works = []work{
 	overTUN("round-trips", "ping-pong", "vegas", "gvisor", "gvisor-plain"),
 	overTUN("connections", "churn", "vegas", "gvisor", "gvisor-plain"),
 	overTUN("idle", "idle", "vegas", "gvisor"),
-	{name: "encrypted", contenders: []contender{{"vegas", "daemon", "perf"}, {"quic-go", "quic", "quic"}}},
+	{name: "encrypted", contenders: []contender{{"vegas", "daemon", "perf"}, {"quic-go", "quic", "quic"}, {"quic-go-1", "quic-1", "quic-1"}}},
 	{name: "file", contenders: []contender{{"vegas", "daemon", "send"}, {"scp", "sshd", "scp"}}, slow: true},
 	{name: "long-path", contenders: []contender{{"1% loss", "daemon", "lossy"}, {"lossless", "daemon", "lossless"}}, slow: true},
 	{name: "trace", contenders: []contender{{"traced", "daemon", "traced"}, {"untraced", "daemon", "untraced"}}},
