@@ -6,5 +6,5 @@ import "embed"
 
 // Files has a folder for each suite, and in it a TOML file for each scenario.
 //
-//go:embed papers modern
+//go:embed papers modern long
 var Files embed.FS
