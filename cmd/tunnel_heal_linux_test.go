@@ -230,6 +230,9 @@ func TestAKilledNearEndLeavesTheNetworkWorking(t *testing.T) {
 
 	near := w.startTunnel(farAddress)
 	check(t, errors.Join(near.Process.Signal(syscall.SIGTERM), near.Wait()))
+	if log := near.log(); strings.Contains(log, "not in force") {
+		t.Errorf("got the log\n%s\nwant no warning at a clean stop", log)
+	}
 	if after := w.routing(); after != before {
 		t.Errorf("got the routing\n%s\nwant it as at the start:\n%s", after, before)
 	}

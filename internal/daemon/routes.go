@@ -6,12 +6,15 @@ import (
 	"sync"
 
 	"github.com/vegas-tcp/vegas/internal/sys/route"
+	"github.com/vegas-tcp/vegas/stack"
 )
 
 // routes are a near end's, with what is known of their state.
 type routes struct {
 	steering *route.Steering
 	log      *slog.Logger
+	// device is the stack behind the device, which takes the device with it when it stops.
+	device *stack.Stack
 
 	mu sync.Mutex
 	// err is why they are not wholly in force.
@@ -34,7 +37,7 @@ func (d *daemon) routeIntoDevice() error {
 			d.log.Warn("a routing rule is left: see 'ip rule'", "error", err)
 		}
 	})
-	d.near.routes = &routes{steering: steering, log: d.log}
+	d.near.routes = &routes{steering: steering, log: d.log, device: d.inner[0].Stack}
 	d.near.UseBypass(steering)
 	return nil
 }
@@ -45,6 +48,8 @@ func (r *routes) restore() {
 	defer r.mu.Unlock()
 	repaired, err := r.steering.Restore()
 	switch {
+	case r.device.Err() != nil:
+		// The daemon is stopping, so the routes are meant to go.
 	case err != nil && (r.err == nil || r.err.Error() != err.Error()):
 		r.log.Warn("routes not in force", "error", err)
 	case err == nil && (repaired || r.err != nil):
