@@ -10,7 +10,6 @@ import (
 	"crypto/x509"
 	"io"
 	"math/big"
-	"runtime"
 	"time"
 
 	"github.com/quic-go/quic-go"
@@ -24,14 +23,6 @@ var quicConfig = &quic.Config{
 
 	InitialStreamReceiveWindow: 8 << 20, MaxStreamReceiveWindow: 32 << 20,
 	InitialConnectionReceiveWindow: 8 << 20, MaxConnectionReceiveWindow: 32 << 20,
-}
-
-func init() {
-	servers["quic-1"] = onOneThread(serveQUIC)
-	loads["quic-1"] = func() (figures, error) {
-		runtime.GOMAXPROCS(1)
-		return quicLoad()
-	}
 }
 
 func newCertificate() (tls.Certificate, error) {

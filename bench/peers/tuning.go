@@ -49,8 +49,8 @@ func setLoopbackController() error {
 // small here that, at Go's default of 100, the collector would run all the time.
 func collectLessOften() { debug.SetGCPercent(800) }
 
-// onOneThread is serve with GOMAXPROCS=1. Where both ends share two cores, quic-go is much faster
-// so, because its goroutines no longer wake other threads. With more cores it may be slower, so both ways run.
+// onOneThread is serve with GOMAXPROCS=1. Where both ends share two cores, some works are much faster
+// so, because goroutines no longer wake other threads. With more cores they may be slower, so both ways run.
 func onOneThread(serve func() error) func() error {
 	return func() error {
 		runtime.GOMAXPROCS(1)

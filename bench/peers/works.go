@@ -2,6 +2,8 @@
 
 package main
 
+import "runtime"
+
 // A contender is two child processes: a server, which may be absent, and the load that reports the figures.
 type contender struct{ name, server, load string }
 
@@ -38,9 +40,9 @@ var works = []work{
 	overTUN("receive-plain", "to-discard", "vegas-plain", "gvisor-plain"),
 	overTUN("send-plain", "from-source", "vegas-plain", "gvisor-plain"),
 	overTUN("round-trips", "ping-pong", "vegas", "gvisor", "gvisor-plain"),
-	overTUN("connections", "churn", "vegas", "gvisor", "gvisor-plain"),
+	overTUN("connections", "churn", "vegas", "vegas-1", "gvisor", "gvisor-plain", "gvisor-plain-1"),
 	overTUN("idle", "idle", "vegas", "gvisor"),
-	{name: "encrypted", contenders: []contender{{"vegas", "daemon", "perf"}, {"quic-go", "quic", "quic"}, {"quic-go-1", "quic-1", "quic-1"}}},
+	{name: "encrypted", contenders: []contender{{"vegas", "daemon", "perf"}, {"vegas-1", "daemon-1", "perf-1"}, {"quic-go", "quic", "quic"}, {"quic-go-1", "quic-1", "quic-1"}}},
 	{name: "file", contenders: []contender{{"vegas", "daemon", "send"}, {"scp", "sshd", "scp"}}, slow: true},
 	{name: "long-path", contenders: []contender{{"1% loss", "daemon", "lossy"}, {"lossless", "daemon", "lossless"}}, slow: true},
 	{name: "trace", contenders: []contender{{"traced", "daemon", "traced"}, {"untraced", "daemon", "untraced"}}},
@@ -64,3 +66,16 @@ var (
 		"simulate": simulate, "ns2": simulateNS2,
 	}
 )
+
+// A name that ends in -1 runs on one thread.
+func init() {
+	for _, name := range []string{"vegas", "gvisor-plain", "daemon", "quic"} {
+		servers[name+"-1"] = onOneThread(servers[name])
+	}
+	for _, name := range []string{"perf", "quic"} {
+		loads[name+"-1"] = func() (figures, error) {
+			runtime.GOMAXPROCS(1)
+			return loads[name]()
+		}
+	}
+}
