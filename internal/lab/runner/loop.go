@@ -9,6 +9,10 @@ import (
 	"github.com/vegas-tcp/vegas/stack/link"
 )
 
+// timerRest is the least time from one run of the timers to the next. Without it, a fast link
+// would set the system's timer for each packet, and leave the lock to nobody else.
+const timerRest = 100 * time.Microsecond
+
 // loop is the real clock with one lock around it, so that a world still sees one
 // thing happen at a time. Every timer and every delivery takes the lock.
 type loop struct {
@@ -17,6 +21,8 @@ type loop struct {
 	deadlines clock.Virtual
 	timer     clock.Timer
 	armed     clock.Instant
+	// restUntil is the earliest that the timer may fire again.
+	restUntil clock.Instant
 	stopped   bool
 	// lateness is how long after they were due the timers fired.
 	lateness emu.Histogram
@@ -34,6 +40,7 @@ func newLoop() *loop {
 			}
 			l.armed = clock.Never
 			l.deadlines.RunUntil(now)
+			l.restUntil = l.Now().Add(timerRest)
 		})
 	})
 	return l
@@ -48,7 +55,7 @@ func (l *loop) do(f func()) {
 	}
 	f()
 	l.after()
-	if next := l.deadlines.Next(); next < l.armed {
+	if next := max(l.deadlines.Next(), l.restUntil); next < l.armed {
 		l.armed = next
 		l.timer.Set(next)
 	}
