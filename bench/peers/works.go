@@ -47,7 +47,7 @@ var works = []work{
 	{name: "long-path", contenders: []contender{{"1% loss", "daemon", "lossy"}, {"lossless", "daemon", "lossless"}}, slow: true},
 	{name: "trace", contenders: []contender{{"traced", "daemon", "traced"}, {"untraced", "daemon", "untraced"}}},
 	{name: "emulator", contenders: []contender{{"vegas", "daemon", "emulator"}}, slow: true},
-	{name: "simulator", contenders: []contender{{"vegas", "", "simulate"}, {"ns-2", "", "ns2"}}, slow: true},
+	{name: "simulator", contenders: []contender{{"vegas", "", "simulate"}, {"ns-2", "", "ns2"}}},
 }
 
 // servers start serving and return. loads return their figures.
