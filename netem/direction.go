@@ -85,8 +85,8 @@ func (d *direction) post(batch []link.Packet) {
 	}
 }
 
-// forward takes a batch, and emits what is due at once on the caller's
-// goroutine. Calls do not overlap.
+// forward takes a batch, and emits it on the caller's goroutine if it need not
+// wait. Calls do not overlap.
 func (d *direction) forward(batch []link.Packet, incoming bool) {
 	d.mu.Lock()
 	switch {
@@ -96,13 +96,16 @@ func (d *direction) forward(batch []link.Packet, incoming bool) {
 		d.mu.Unlock()
 		d.bypass(batch)
 	default:
+		// Packets that were on the path before are the timer's work, which another core can do.
+		wasEmpty := d.pipe.Len() == 0
 		now := d.enqueue(batch, incoming)
 		next := d.pipe.Next()
-		if next > now {
+		emitHere := wasEmpty && next <= now
+		if !emitHere {
 			d.arm(next)
 		}
 		d.mu.Unlock()
-		if next <= now {
+		if emitHere {
 			d.release(false)
 		}
 	}
