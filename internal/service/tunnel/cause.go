@@ -103,7 +103,7 @@ func checkNetwork(peer netip.AddrPort) error {
 }
 
 // checkCarrier returns an error if the route to peer is over a link that has lost its carrier.
-// Some drivers misreport that, so it only explains a silence, and never stops an attempt.
+// Some drivers misreport that, so it only explains a failure, and never stops an attempt.
 func checkCarrier(peer netip.AddrPort) error {
 	c, err := net.DialUDP("udp", nil, net.UDPAddrFromAddrPort(peer))
 	if err != nil {

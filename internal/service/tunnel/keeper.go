@@ -1,6 +1,7 @@
 package tunnel
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -228,8 +229,13 @@ func (k *keeper) handshake(ctx context.Context, d session.Dialer, peer netip.Add
 	start := time.Now()
 	dropsBefore := drops()
 	c, err := k.pool.dialer.dialWith(ctx, d)
-	if err != nil && causeOf(err) == causeSilence {
+	switch {
+	case err == nil:
+	case causeOf(err) == causeSilence:
 		err = explainSilence(peer, drops() > dropsBefore)
+	case causeOf(err) == causeUnreachable:
+		// Without a carrier, this machine sends that error itself, once the gateway has failed to answer.
+		err = cmp.Or(checkCarrier(peer), err)
 	}
 	return found{peer, c, time.Since(start)}, err
 }
