@@ -111,7 +111,7 @@ func (p *pool) get(size int) *packet {
 	for other := range p.free {
 		for p.room < cost && p.free[other] != nil {
 			p.free[other] = p.free[other].next
-			p.room += bufferSizes[other] + packetCost
+			p.room += costOf(uint8(other))
 		}
 	}
 	if p.room < cost {
@@ -125,7 +125,7 @@ func (p *pool) get(size int) *packet {
 func (p *pool) shed() {
 	for class := range p.free {
 		for ; p.free[class] != nil; p.free[class] = p.free[class].next {
-			p.room += bufferSizes[class] + packetCost
+			p.room += costOf(uint8(class))
 		}
 	}
 }

@@ -100,11 +100,7 @@ func (p *Pipe) acceptAny(now clock.Instant, start []byte, size int, checksum lin
 	pk.path = path
 	pk.checksum = checksum
 	pk.fill(start, size)
-	if !p.impairs && p.plainUntil != notPlain {
-		p.joinPlain(pk)
-	} else {
-		p.impair(pk)
-	}
+	p.impair(pk)
 }
 
 // releaseParcels is Release for a pipe without a lane.

@@ -68,11 +68,8 @@ func (s *settings) phase(until time.Duration) Phase {
 
 func (s *settings) meanRate() float64 {
 	rate := math.Inf(1)
-	switch t := s.capacity.trace; {
-	case t != nil:
-		rate = float64(t.count()) * chanceBytes * 8 * 1000 / float64(t.period())
-	case s.capacity.rate > 0:
-		rate = float64(s.capacity.rate)
+	if s.capacity.limited() {
+		rate = s.capacity.meanRate()
 	}
 	if s.police.rate > 0 {
 		rate = min(rate, float64(s.police.rate))
