@@ -10,7 +10,6 @@ import (
 	"github.com/vegas-tcp/vegas/internal/net/host"
 	"github.com/vegas-tcp/vegas/internal/net/tcp"
 	"github.com/vegas-tcp/vegas/internal/service/frame"
-	"github.com/vegas-tcp/vegas/stack"
 )
 
 // The limits of a Tuning. Those of the burst, the length and the MSS are iperf3's, and those of the window the stack's.
@@ -116,16 +115,10 @@ func (s start) demands() (flags []string) {
 
 // withEndpoint runs f on the connection under the session, and reports whether there is one.
 func (s *stream) withEndpoint(f func(*host.Endpoint)) bool {
-	session, ok := s.conn.(interface{ StackConn() (*stack.Conn, error) })
-	if !ok {
-		return false
-	}
-	conn, err := session.StackConn()
-	if err != nil {
-		return false
-	}
-	conn.WithEndpoint(func(_ *host.Host, e *host.Endpoint) { f(e) })
-	return true
+	session, ok := s.conn.(interface {
+		WithEndpoint(func(*host.Endpoint)) bool
+	})
+	return ok && session.WithEndpoint(f)
 }
 
 // packetSizes are zero if the session does not run on a stack.
